@@ -1,0 +1,1 @@
+"""Time, geodesy, signals, and the records that everything passes around."""

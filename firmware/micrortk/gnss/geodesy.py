@@ -1,0 +1,107 @@
+"""The WGS 84 ellipsoid: ECEF in micrometres, latitude and longitude, and the local horizon."""
+
+import math
+
+from micrortk.numeric.fixed import BITS, ONE, length, sin_cos, square_root
+
+EQUATOR_UM = 6378137000000
+EARTH_ROTATION_RADPS = 7.2921151467e-5
+_ECCENTRICITY_SQUARED = 0.00669437999014
+_ECCENTRICITY_SQUARED_FIXED = 1884300451817  # Times 2**48.
+_TURN_NANODEGREES = 360000000000
+
+
+def to_ecef(latitude_nanodeg: int, longitude_nanodeg: int, height_um: int) -> tuple[int, int, int]:
+    sin_latitude, cos_latitude = sin_cos((latitude_nanodeg << BITS) // _TURN_NANODEGREES)
+    sin_longitude, cos_longitude = sin_cos((longitude_nanodeg << BITS) // _TURN_NANODEGREES)
+    flattened = (ONE << BITS) - (_ECCENTRICITY_SQUARED_FIXED * sin_latitude * sin_latitude >> BITS)
+    normal_um = (EQUATOR_UM << BITS) // square_root(flattened)
+    from_axis_um = (normal_um + height_um) * cos_latitude >> BITS
+    polar_um = normal_um - (normal_um * _ECCENTRICITY_SQUARED_FIXED >> BITS) + height_um
+    return (
+        from_axis_um * cos_longitude >> BITS,
+        from_axis_um * sin_longitude >> BITS,
+        polar_um * sin_latitude >> BITS,
+    )
+
+
+def moved(position_um: tuple[int, int, int], offset_m: "tuple[float, ...]") -> tuple[int, int, int]:
+    x, y, z = position_um
+    return x + round(offset_m[0] * 1e6), y + round(offset_m[1] * 1e6), z + round(offset_m[2] * 1e6)
+
+
+def difference_m(to_um: tuple[int, int, int], from_um: tuple[int, int, int]) -> tuple[float, float, float]:
+    # Subtract first: either coordinate alone would lose half a metre in a 32-bit float.
+    return (to_um[0] - from_um[0]) * 1e-6, (to_um[1] - from_um[1]) * 1e-6, (to_um[2] - from_um[2]) * 1e-6
+
+
+def dot(a: tuple[float, ...], b: tuple[float, ...]) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def norm(vector: tuple[float, ...]) -> float:
+    return math.sqrt(dot(vector, vector))
+
+
+def variance_along(covariance: tuple[float, ...], direction: tuple[float, ...]) -> float:
+    xx, yy, zz, xy, yz, zx = covariance
+    x, y, z = direction
+    return x * (xx * x + 2 * xy * y) + y * (yy * y + 2 * yz * z) + z * (zz * z + 2 * zx * x)
+
+
+class Place:
+    """A point and its horizon. The float angles are good to a metre, the height to 1 cm in 2 km."""
+
+    def __init__(self, position_um: tuple[int, int, int]) -> None:
+        self.position_um = position_um
+        x, y, z = position_um[0] * 1e-6, position_um[1] * 1e-6, position_um[2] * 1e-6
+        from_axis_m = math.sqrt(x * x + y * y)
+        # Exact on the ellipsoid, and the height below corrects it to first order.
+        latitude = math.atan2(z, from_axis_m * (1 - _ECCENTRICITY_SQUARED))
+        # The surface lies this far inside the equator's radius; written so that nothing large cancels.
+        bulge = 0.00673949674228 * z * z / (from_axis_m * from_axis_m + z * z + 1e-6)
+        root = math.sqrt(1 + bulge)
+        self.height_m = (length(*position_um) - EQUATOR_UM) * 1e-6 + 6378137.0 * bulge / (root + root * root)
+        rise = self.height_m / (6378137.0 + abs(self.height_m))
+        self.latitude_rad = latitude = latitude - 0.5 * _ECCENTRICITY_SQUARED * rise * math.sin(2 * latitude)
+        self.longitude_rad = longitude = math.atan2(y, x)
+        sin_latitude, cos_latitude = math.sin(latitude), math.cos(latitude)
+        sin_longitude, cos_longitude = math.sin(longitude), math.cos(longitude)
+        self.east = (-sin_longitude, cos_longitude, 0.0)
+        self.north = (-sin_latitude * cos_longitude, -sin_latitude * sin_longitude, cos_latitude)
+        self.up = (cos_latitude * cos_longitude, cos_latitude * sin_longitude, sin_latitude)
+
+    def to_enu(self, vector: tuple[float, ...]) -> tuple[float, float, float]:
+        return dot(self.east, vector), dot(self.north, vector), dot(self.up, vector)
+
+    def from_enu(self, local: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(dot(axis, local) for axis in zip(self.east, self.north, self.up))
+
+    def enu_variances(self, covariance: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(variance_along(covariance, axis) for axis in (self.east, self.north, self.up))
+
+    def azimuth_elevation(self, vector: tuple[float, ...]) -> tuple[float, float]:
+        """In radians; the azimuth runs from north through east, 0 to 2 pi."""
+        east, north, up = self.to_enu(vector)
+        return math.atan2(east, north) % (2 * math.pi), math.atan2(up, math.sqrt(east * east + north * north))
+
+    def geodetic(self) -> tuple[int, int, int]:
+        """Latitude and longitude in 1e-9 degree and height in micrometres, right to the last digit or so."""
+        x_um, y_um, z_um = self.position_um
+        latitude = int(self.latitude_rad * 57295779513.0)
+        longitude = int(self.longitude_rad * 57295779513.0)
+        height_um = int(self.height_m * 1e6)
+        from_axis_m = math.sqrt(x_um * x_um + y_um * y_um) * 1e-6
+        meridian_m = 6335439.0 * (1 + 1.5 * _ECCENTRICITY_SQUARED * self.up[2] ** 2) + self.height_m
+        # Newton's method: go back exactly, and spread the miss. One step does, below orbit height.
+        for _ in range(4):
+            miss_m = difference_m((x_um, y_um, z_um), to_ecef(latitude, longitude, height_um))
+            east_m, north_m, up_m = self.to_enu(miss_m)
+            latitude += round(north_m / meridian_m * 57295779513.0)
+            longitude += round(east_m / from_axis_m * 57295779513.0) if from_axis_m else 0
+            height_um += round(up_m * 1e6)
+            if abs(north_m) < 3:
+                break
+        half_turn = _TURN_NANODEGREES // 2
+        latitude = max(-half_turn // 2, min(half_turn // 2, latitude))
+        return latitude, half_turn - (half_turn - longitude) % _TURN_NANODEGREES, height_um

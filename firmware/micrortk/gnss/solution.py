@@ -1,0 +1,45 @@
+"""The engine's answer to one rover epoch."""
+
+# Solution.quality, numbered as in RTKLIB's .pos files.
+NONE, FIXED, FLOAT, SBAS, DGPS, SINGLE, PPP = range(7)
+QUALITY_NAMES = ("none", "fixed", "float", "sbas", "dgps", "single", "ppp")
+
+# Solution.reason.
+TOO_FEW_SATELLITES = "too few satellites"
+NO_EPHEMERIS = "no ephemeris"
+POOR_GEOMETRY = "poor geometry"
+FAILED_TEST = "failed residual test"
+NO_BASE = "no base"
+NO_BASE_POSITION = "no base position"
+WRONG_BASE_POSITION = "base position disagrees with its own ranges"
+
+
+class Solution:
+    """Vectors are ECEF. A covariance is (xx, yy, zz, xy, yz, zx). What is unknown is None."""
+
+    # Why there is no position, or why a relative mode fell back to a single one.
+    reason: str | None = None
+    quality = NONE
+    position_um: tuple[int, int, int] | None = None
+    covariance_m2: tuple[float, ...] | None = None
+    velocity_mps: tuple[float, float, float] | None = None
+    velocity_covariance_m2ps2: tuple[float, ...] | None = None
+    clock_drift_mps: float | None = None
+    satellites: "tuple[int, ...] | list[int]" = ()
+    dop: tuple[float, float, float, float] | None = None  # Geometric, position, horizontal, vertical.
+    leap_s = 0
+
+    # Relative modes.
+    age_s: float | None = None
+    base_identifier = 0
+    ratio = 0.0  # Of the integer search; in PPP, not zero only while integers are applied.
+    baseline_m: tuple[float, float, float] | None = None  # Moving base: from the base to the rover.
+    # Moving base: the baseline's heading and pitch, then the standard deviation of each.
+    attitude_deg: tuple[float, float, float, float] | None = None
+
+    # With Config.diagnostics: satellite, azimuth and elevation in degrees, code and phase residual in metres.
+    sky: list[tuple[int, float, float, float | None, float | None]] | None = None
+
+    def __init__(self, tag_ns: int) -> None:
+        self.tag_ns = tag_ns  # The epoch's time by the receiver's clock.
+        self.time_ns = tag_ns  # The same in GPS time, once the clock is solved.

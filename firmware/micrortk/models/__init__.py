@@ -1,0 +1,1 @@
+"""Orbits, atmosphere and corrections."""

@@ -1,0 +1,21 @@
+"""Where a satellite is, and what its clock reads."""
+
+
+class SatelliteState:
+    """In the Earth-fixed frame of the instant of transmission."""
+
+    def __init__(
+        self,
+        position_um: tuple[int, int, int],
+        velocity_mps: tuple[float, float, float],
+        clock_um: int,
+        drift_mps: float,
+        variance_m2: float,
+        origin: object = None,
+    ) -> None:
+        self.position_um = position_um
+        self.velocity_mps = velocity_mps
+        self.clock_um = clock_um  # Ahead of system time, relativity included, times the speed of light.
+        self.drift_mps = drift_mps
+        self.variance_m2 = variance_m2  # Of a range, from orbit and clock.
+        self.origin = origin  # The ephemeris behind it. Where this changes, the state may jump.

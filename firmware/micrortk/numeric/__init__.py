@@ -1,0 +1,1 @@
+"""Fixed point, bit fields, matrix kernels and the integer search."""

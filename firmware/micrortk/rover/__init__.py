@@ -1,0 +1,1 @@
+"""The loop and settings of a board. Streams are handed in, so it runs anywhere."""

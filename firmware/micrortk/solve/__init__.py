@@ -1,0 +1,1 @@
+"""The estimators, and the engine that joins them."""
