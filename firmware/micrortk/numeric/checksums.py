@@ -1,0 +1,44 @@
+"""The checksums of RTCM 3, UBX and NovAtel frames, each over `buffer[start:end]`."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from micrortk.numeric.bits import Buffer
+
+_crc24q_table: list[int] = []
+
+
+def crc24q(buffer: "Buffer", start: int, end: int) -> int:
+    """RTCM 3, Galileo and SBAS. Zero when the bytes end with their own checksum."""
+    table = _crc24q_table
+    if not table:
+        for crc in range(0, 1 << 24, 1 << 16):
+            for _ in range(8):
+                crc = crc << 1 ^ (0x1864CFB if crc >> 23 else 0)
+            table.append(crc)
+    crc = 0
+    for byte in buffer[start:end]:
+        crc = (crc & 0xFFFF) << 8 ^ table[crc >> 16 ^ byte]
+    return crc
+
+
+def fletcher(buffer: "Buffer", start: int, end: int) -> int:
+    """UBX: CK_A in the low byte and CK_B in the high one, as a little-endian read of the frame gives."""
+    first = second = 0
+    for byte in buffer[start:end]:
+        first += byte
+        second += first
+    return (second & 255) << 8 | first & 255
+
+
+def crc32_novatel(buffer: "Buffer", start: int, end: int) -> int:
+    """The CRC-32 of zlib without its two inversions. Zero when the bytes end with their own checksum."""
+    from binascii import crc32
+
+    return crc32(buffer[start:end], 0xFFFFFFFF) ^ 0xFFFFFFFF
+
+
+if not TYPE_CHECKING:
+    try:
+        from micrortk.numeric.viper_bytes import crc24q, fletcher  # noqa: F401
+    except (ImportError, SyntaxError, ValueError):
+        pass  # CPython, no viper emitter, or machine code of another processor.
