@@ -1,0 +1,76 @@
+"""The `micrortk` command. Only the chosen subcommand is imported, so that it starts quickly."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from micrortk_host.errors import UserError, printable
+
+# Name: (module under micrortk_host.commands, one line of help).
+COMMANDS = {
+    "solve": ("solve", "compute positions from RINEX files or receiver logs"),
+}
+
+_INTERRUPTED = 130  # 128 + SIGINT, as shells report it.
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UserError(f"{message}; see `{self.prog} --help`")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+        return status
+    except UserError as error:
+        return _fail(str(error))
+    except BrokenPipeError:
+        # The reader has had enough, as in `| head`. Keep the flush at exit from failing again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        print("micrortk: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+
+
+def _dispatch(words: list[str]) -> int:
+    if not words or words[0] not in COMMANDS:
+        return _overview(words)
+    module_name, summary = COMMANDS[words[0]]
+    command = importlib.import_module(f"micrortk_host.commands.{module_name}")
+    parser = _Parser(prog=f"micrortk {words[0]}", description=summary[0].upper() + summary[1:] + ".")
+    command.add_arguments(parser)
+    status: int = command.run(parser.parse_intermixed_args(words[1:]))
+    return status
+
+
+def _overview(words: list[str]) -> int:
+    listing = "\n".join(f"  {name:<11}{summary}" for name, (_, summary) in COMMANDS.items())
+    parser = _Parser(
+        prog="micrortk",
+        usage="micrortk COMMAND [--help] ...",
+        description=f"GNSS positioning in MicroPython, and its tools for a PC.\n\ncommands:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    if words and not words[0].startswith("-"):
+        raise UserError(f"no command named {words[0]!r}; choose from {', '.join(COMMANDS)}")
+    if parser.parse_args(words).version:
+        from importlib.metadata import version
+
+        print("micrortk", version("micrortk"))
+    else:
+        parser.print_help()
+    return 0
+
+
+def _fail(message: str) -> int:
+    print(f"micrortk: {printable(message)}", file=sys.stderr)
+    return 2

@@ -1,0 +1,1 @@
+"""Streaming readers of RINEX 2, 3 and 4."""
