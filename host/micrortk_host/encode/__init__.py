@@ -1,0 +1,1 @@
+"""The core's records, written as receivers and RINEX files hold them."""
