@@ -148,7 +148,8 @@ def _xz(source: BinaryIO, sink: _Sink) -> None:
     import lzma
 
     try:
-        _copy(lzma.LZMAFile(source), sink)
+        with lzma.LZMAFile(source) as stream:
+            _copy(stream, sink)
     except lzma.LZMAError as error:
         raise ValueError(error) from None
 
@@ -167,7 +168,9 @@ def _zip(source: BinaryIO, sink: _Sink) -> None:
             # macOS adds a folder of its own to every archive.
             names = [name for name in archive.namelist() if name[-1:] != "/" and "__MACOSX/" not in name]
             if len(names) != 1:
-                raise UserError(f"{sink.name}: the archive holds {len(names)} files, not one; unpack it first")
+                raise UserError(
+                    f"{sink.name}: the archive holds {len(names)} files, not one; unpack it first"
+                )
             with archive.open(names[0]) as member:
                 assert isinstance(member, io.BufferedIOBase)
                 _copy(member, sink)

@@ -1,7 +1,6 @@
 """RINEX navigation files, back into the integers that the satellites broadcast (RINEX 4.01, section 8.3)."""
 
 import struct
-from collections import Counter
 from collections.abc import Iterator
 
 from micrortk.gnss import time
@@ -37,14 +36,15 @@ _GLONASS_FIELDS = (
 
 
 class NavigationReader:
-    """Iterates over a file's records. `ignored` counts those of systems and messages that are not used."""
+    """Iterates over a file's records, less those of SBAS, NavIC and the CNAV family of messages."""
 
     def __init__(self, lines: text.Lines) -> None:
-        self.ignored: Counter[str] = Counter()
         self._lines = lines
         self._version, kind, system = text.read_version(lines)
         # Version 2 has one system a file. Its type tells which, or for the newer systems the next field.
-        self._letter = system if kind == "N" and system in ("E", "J", "C") else _VERSION_2_SYSTEMS.get(kind, "?")
+        self._letter = (
+            system if kind == "N" and system in ("E", "J", "C") else _VERSION_2_SYSTEMS.get(kind, "?")
+        )
         self._leap_s: int | None = None
 
     def __iter__(self) -> Iterator[Navigation]:
@@ -108,13 +108,11 @@ class NavigationReader:
                 values = _fields(record, 3)
                 return _klobuchar(SYSTEM_LETTERS.index(sender[0]), tuple(values[:4]), tuple(values[4:8]))
             if kind != "EPH" or message not in _MESSAGES:
-                self.ignored[f"{kind[:3]} {sender[0]} {message[:4]}"] += 1
                 return None
         elif self._version < 3 and not record[0][0].isalpha():
             record = [self._letter + record[0], *(" " + line for line in record[1:])]
         letter = record[0][0]
         if letter in "SI":
-            self.ignored["EPH " + letter] += 1
             return None
         system, number = SYSTEM_LETTERS.index(letter), int(record[0][1:3])
         if not 0 < number < 64:
@@ -134,7 +132,9 @@ def _number(field: str) -> float:
 
 def _fields(record: list[str], line_count: int) -> list[float]:
     """The numbers on the first lines: three after the time, then four a line. A blank field is zero."""
-    if len(record) < line_count or any((len(line) - 4) % _FIELD_WIDTH for line in record[:line_count] if len(line) < 80):
+    if len(record) < line_count or any(
+        (len(line) - 4) % _FIELD_WIDTH for line in record[:line_count] if len(line) < 80
+    ):
         raise ValueError("cut short")
     starts = range(4, 80, _FIELD_WIDTH)
     fields = [line[start : start + _FIELD_WIDTH] for line in record[:line_count] for start in starts]

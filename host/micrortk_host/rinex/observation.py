@@ -55,8 +55,10 @@ class ObservationReader:
     `glonass_channels` supplies the channels that the header lacks, and receives those that it has.
     """
 
-    def __init__(self, lines: text.Lines, systems: str, glonass_channels: dict[int, int]) -> None:
-        self.ignored: Counter[str] = Counter()
+    def __init__(
+        self, lines: text.Lines, systems: str, glonass_channels: dict[int, int], ignored: Counter[str]
+    ) -> None:
+        self._ignored = ignored
         self._lines = lines
         self._systems = systems
         version, _, system = text.read_version(lines)
@@ -126,7 +128,9 @@ class ObservationReader:
         modern = self.header.version >= 3
         opening = record.opening
         date, flag, count = (
-            (opening[1:29], opening[29:32], opening[32:35]) if modern else (opening[:26], opening[26:29], opening[29:32])
+            (opening[1:29], opening[29:32], opening[32:35])
+            if modern
+            else (opening[:26], opening[26:29], opening[29:32])
         )
         event = int(flag.strip() or 0)
         if event > _POWER_FAILURE:
@@ -179,29 +183,39 @@ class ObservationReader:
         ) in signals:  # fmt: skip
             # What is missing is written as blanks or as zero.
             code_um = None if (field := row[code]) == _BLANK else round(float(field) * code_unit_um) or None
-            phase_um = None if (field := row[phase]) == _BLANK else round(float(field) * phase_unit_um) or None
+            phase_um = (
+                None if (field := row[phase]) == _BLANK else round(float(field) * phase_unit_um) or None
+            )
             flags = lock_flags[row[lock]]
             if code_um is None and phase_um is None and not flags & SLIP:
                 continue
             rate_mps = None if (field := row[doppler]) == _BLANK else float(field) * doppler_unit_mps or None
-            dbhz = None if (field := row[strength]) == _BLANK else int(float(field) * strength_unit + 0.5) or None
-            observations.append(Observation(satellite, name, carrier_hz, code_um, phase_um, rate_mps, dbhz, flags))
+            dbhz = (
+                None
+                if (field := row[strength]) == _BLANK
+                else int(float(field) * strength_unit + 0.5) or None
+            )
+            observations.append(
+                Observation(satellite, name, carrier_hz, code_um, phase_um, rate_mps, dbhz, flags)
+            )
 
     def _layout(self, name: str) -> tuple[int, list[_Signal]]:
         letter, number = name[:1].strip() or self._default_letter, int(name[1:])
         if not "A" <= letter <= "Z" or number < 0:
             raise ValueError("not a satellite")
         if letter not in SYSTEM_LETTERS or not 0 < number < 64:
-            self.ignored["NavIC" if letter == "I" else "unknown satellites"] += 1
+            self._ignored["NavIC" if letter == "I" else "unknown satellites"] += 1
             return 0, []
         header, system = self.header, SYSTEM_LETTERS.index(letter)
         satellite = satellite_id(system, number)
         width = 3 + _FIELD * len(header.types_of(letter))
         channel = header.glonass_channels.get(satellite)
         if letter == "R" and channel is None and letter in self._systems:
-            self.ignored["GLONASS without a channel number"] += 1
+            self._ignored["GLONASS without a channel number"] += 1
             return 0, []  # Not remembered: an ephemeris may yet bring the channel.
-        squared = header.squared_bands.get(f"G{number:02d}", header.squared_bands.get("", "")) * (letter == "G")
+        squared = header.squared_bands.get(f"G{number:02d}", header.squared_bands.get("", "")) * (
+            letter == "G"
+        )
         signals = []
         for signal, *places in header.columns(letter) if letter in self._systems else ():
             carrier_hz = frequency_hz(system, signal, channel)

@@ -97,7 +97,7 @@ def parse_leap_seconds(content: str) -> int:
 
 
 def leap_seconds_at(utc_ns: int, stated: int | None) -> int:
-    """Headers are often stale or zero, so theirs counts only where it tells of a leap after the table's last."""
+    """A header's count is often stale, so it is believed only about leaps after the table's last."""
     by_table = (time.from_utc(utc_ns) - utc_ns) // time.SECOND_NS
     table_has_ended = by_table == time.leap_seconds(1 << 63)
     return stated if stated and table_has_ended and by_table < stated < by_table + 10 else by_table

@@ -1,0 +1,52 @@
+"""Runs a session's records through the core's engine."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from micrortk.gnss.geodesy import Place, moved
+from micrortk.gnss.solution import Solution
+from micrortk_host.inputs import load_core
+from micrortk_host.options import add_input_arguments
+from micrortk_host.session import Session
+
+if TYPE_CHECKING:
+    from micrortk.solve.engine import Engine
+
+__all__ = ["Session", "add_input_arguments", "make_engine", "solve"]
+
+
+def make_engine(session: Session, float32: bool = False) -> "Engine":
+    config = load_core("micrortk.solve.config", float32).Config(**session.config_choices)
+    module = load_core("micrortk.solve.engine", float32, arrays=config.profile == "host")
+    engine: Engine = module.Engine(config, session.span.first_ns)
+    if session.products:
+        from micrortk_host import products
+
+        products.install(
+            engine.models, [(file.kind, file.path) for file in session.products], config, session.warn
+        )
+    return engine
+
+
+def solve(session: Session, float32: bool = False, engine: "Engine | None" = None) -> Iterator[Solution]:
+    """A Solution for each rover epoch, also where there is no position."""
+    engine = engine or make_engine(session, float32)
+    for role, record in _events(session, float32):
+        if role == "navigation":
+            engine.add_navigation(record)
+        elif role == "base":
+            engine.add_base(record)
+        elif solution := engine.add_rover(record):
+            if session.marker and solution.position_um:
+                east_m, north_m, up_m = record.station.antenna_offset_m
+                offset_m = Place(solution.position_um).from_enu((-east_m, -north_m, -up_m))
+                solution.position_um = moved(solution.position_um, offset_m)
+            yield solution
+
+
+def _events(session: Session, float32: bool) -> Iterator[tuple[str, Any]]:
+    if not float32:
+        return session.events()
+    from micrortk_host.float32 import narrow
+
+    return ((role, narrow(record)) for role, record in session.events(float32=True))

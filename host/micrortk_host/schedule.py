@@ -1,0 +1,57 @@
+"""When the ephemerides of a file reach the engine."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from micrortk.gnss.signals import GLONASS, GPS, QZSS, system_of
+from micrortk.gnss.time import SECOND_NS
+
+AT_START = -(1 << 63)
+
+# How long before its reference time a satellite begins to send an ephemeris.
+_LEAD_S = {GPS: 7200, QZSS: 3600, GLONASS: 900}
+
+
+def is_ephemeris(record: object) -> bool:
+    return type(record).__name__.endswith("Ephemeris")
+
+
+def in_order(ephemerides: Iterable[Any]) -> list[Any]:
+    """Without repeats, and in an order that does not depend on the order of files or records."""
+    by_content = {
+        (one.time_ns, one.satellite, one.issue, not one.healthy, one.elements(), _is_fnav(one)): one
+        for one in ephemerides
+    }
+    return [by_content[key] for key in sorted(by_content)]
+
+
+def parameters(by_file: list[list[Any]], start_ns: int) -> list[Any]:
+    """One ionosphere a system and one count of leap seconds, from the file that is nearest in time."""
+    candidates = []
+    for records in by_file:
+        times_ns = sorted(record.time_ns for record in records if is_ephemeris(record)) or [start_ns]
+        distance_ns = abs(times_ns[len(times_ns) // 2] - start_ns)
+        for index, record in enumerate(record for record in records if not is_ephemeris(record)):
+            candidates.append(((distance_ns, index, repr(vars(record))), record))
+    chosen: dict[tuple[str, int], Any] = {}
+    for _, record in sorted(candidates, key=lambda candidate: candidate[0]):
+        chosen.setdefault((type(record).__name__, getattr(record, "system", 0)), record)
+    return [chosen[key] for key in sorted(chosen)]
+
+
+def as_broadcast(ephemerides: list[Any], start_ns: int) -> list[tuple[int, Any]]:
+    """A board keeps one ephemeris a satellite: the nearest comes at once, later ones as they were sent."""
+    nearest_ns: dict[int, int] = {}
+    for one in sorted(ephemerides, key=lambda one: abs(one.time_ns - start_ns)):
+        nearest_ns.setdefault(one.satellite, one.time_ns)
+    timed = []
+    for one in ephemerides:
+        if one.time_ns == nearest_ns[one.satellite]:
+            timed.append((AT_START, one))
+        elif one.time_ns > nearest_ns[one.satellite]:
+            timed.append((one.time_ns - _LEAD_S.get(system_of(one.satellite), 0) * SECOND_NS, one))
+    return sorted(timed, key=lambda pair: pair[0])
+
+
+def _is_fnav(ephemeris: Any) -> bool:
+    return system_of(ephemeris.satellite) != GLONASS and bool(ephemeris.is_fnav())

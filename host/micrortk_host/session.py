@@ -1,0 +1,315 @@
+"""The files of one job: which is which, whether they fit together, and their records in feeding order."""
+
+import argparse
+import heapq
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from micrortk.gnss.signals import GLONASS, system_of
+from micrortk.gnss.time import SECOND_NS
+from micrortk.solve.config import PROFILES, Config
+from micrortk_host import errors, options, schedule
+from micrortk_host.errors import UserError, Warn
+from micrortk_host.files import same_file
+from micrortk_host.inputs import (
+    LOG,
+    NAVIGATION,
+    OBSERVATIONS,
+    RAW_REMEDY,
+    SBAS_LOG,
+    Input,
+    Reader,
+    ignore,
+    is_epoch,
+)
+from micrortk_host.schedule import AT_START, is_ephemeris
+from micrortk_host.survey import Recording, Span, survey
+
+Event = tuple[str, Any]  # "navigation", "base" or "rover", and the record.
+
+_BASE_LEAD_NS = 50_000_000  # Two receivers tag the same instant up to this far apart.
+_EPHEMERIS_REACH_NS = 4 * 3600 * SECOND_NS
+_CORRECTIONS = {"SbasMessage": "sbas", "SsrMessage": "ssr"}
+_RELATIVE_MODES = ("kinematic", "static", "dgps", "fixed", "moving-base")
+
+
+class Session:
+    """`choices` are keyword arguments of Config; `config_choices` adds what the files imply."""
+
+    def __init__(
+        self,
+        rover: str | Path,
+        files: Sequence[str | Path] = (),
+        base: Sequence[str | Path] = (),
+        choices: dict[str, Any] | None = None,
+        date_ns: int | None = None,
+        marker: bool = False,
+        warn: Warn = errors.warn,
+    ) -> None:
+        self.paths = [rover, *base, *files]
+        self.marker = marker
+        self.warn = warn
+        self.readers: dict[str, Reader] = {}  # Of the latest replay, by role.
+        self._channels: dict[int, int] = {}
+        self._broadcast: list[list[Any]] = []  # Ephemerides and parameters, file by file.
+        self._streams: list[Input] = []  # Corrections.
+
+        rover_file = _recording(Input(rover, warn), "the first file must be the rover's recording")
+        base_files = [
+            _recording(Input(path, warn), "--base takes the base's recording") for path in _once(base)
+        ]
+        further = [Input(path, warn) for path in _once(files, [rover, *base])]
+        self.products = [
+            file for file in further if file.kind not in (OBSERVATIONS, NAVIGATION, LOG, SBAS_LOG)
+        ]
+        for file in further:
+            if file.kind == NAVIGATION:
+                self._broadcast.append(list(Reader(warn=warn).records([file])))
+        recordings = self._survey(
+            [rover_file, *base_files, *(file for file in further if file.kind in (OBSERVATIONS, LOG))],
+            date_ns,
+        )
+        self.rover, self.base = recordings[:1], recordings[1 : 1 + len(base_files)]
+        _require_epochs(self.rover)
+        _require_epochs(self.base)
+        extra_logs = self._attach(recordings[1 + len(base_files) :])
+        self.span = _span(self.rover)
+        self.config_choices = {"mode": "kinematic" if base else "single", **(choices or {})}
+        self._read_extras([*extra_logs, *(file for file in further if file.kind == SBAS_LOG)])
+        self._config = Config(**self.config_choices)
+        self._check_base()
+        self._check_ephemerides()
+
+    @classmethod
+    def from_arguments(cls, arguments: argparse.Namespace) -> "Session":
+        choices = options.config_choices(arguments)
+        return cls(
+            arguments.rover, arguments.files, arguments.base or (), choices, arguments.date, arguments.marker
+        )
+
+    def events(self, float32: bool = False) -> Iterator[Event]:
+        """Everything that had reached a live rover by each of its epochs, then that epoch."""
+        config = self._config
+        on_host = PROFILES[config.profile].slices is None
+        navigation = self._navigation(on_host)  # First, as it finds the GLONASS channels.
+        channels = dict(self._channels)
+        self.readers = {}
+
+        def read(role: str, parts: list[Input], start_ns: int) -> Iterator[tuple[int, str, Any]]:
+            reader = Reader(
+                config.systems, start_ns, channels, config.corrections != "none", float32, self.warn
+            )
+            self.readers[role] = reader
+            return _timed(reader.records(parts), role)
+
+        sources: list[Iterable[tuple[int, str, Any]]] = [
+            [(due_ns, "navigation", one) for due_ns, one in navigation]
+        ]
+        sources += [read(file.name, [file], self.span.first_ns) for file in self._streams]
+        if self.base:
+            sources.append(read("base", _files(self.base), _span(self.base).first_ns))
+        others = heapq.merge(*sources, key=lambda timed: timed[0])
+        waiting = next(others, None)
+        too_old_ns = self.span.first_ns - round(config.max_age_s * SECOND_NS)
+        for _, role, record in read("rover", _files(self.rover), self.span.first_ns):
+            while role == "rover" and waiting and waiting[0] <= record.time_ns + _BASE_LEAD_NS:
+                due_ns, other_role, other = waiting
+                if other_role != "base" or (due_ns >= too_old_ns and config.mode in _RELATIVE_MODES):
+                    yield other_role, other
+                waiting = next(others, None)
+            yield role, record
+
+    def progress(self) -> float:
+        """How much of the rover's recording has been read, from 0 to 1."""
+        return min(1.0, self.readers["rover"].bytes_read / sum(file.size() for file in _files(self.rover)))
+
+    def _survey(self, files: list[Input], date_ns: int | None) -> list[Recording]:
+        recordings = [survey(file, date_ns) for file in files]
+        undated = [one for one in recordings if one.needs_date and date_ns is None]
+        if not undated:
+            return recordings
+        times_ns = [one.span.first_ns for one in recordings if one.span]
+        times_ns = times_ns or sorted(one.time_ns for one in self._ephemerides())
+        if not times_ns:
+            raise UserError(
+                f"{undated[0].file.name}: RTCM 3 holds no date; give its first day with --date YYYY-MM-DD"
+            )
+        date_ns = recordings[0].span.first_ns if recordings[0].span else sorted(times_ns)[len(times_ns) // 2]
+        return [survey(one.file, date_ns) if one.needs_date else one for one in recordings]
+
+    def _attach(self, further: list[Recording]) -> list[Input]:
+        """Joins further recordings to the rover's or the base's. Returns the logs that continue neither."""
+        left = []
+        for one in sorted(further, key=_order):
+            groups = [group for group in (self.rover, self.base) if group and _continues(one, group)]
+            if groups:
+                min(groups, key=lambda group: _unlikeness(one, group[0])).append(one)
+            elif one.file.kind == LOG:
+                left.append(one.file)
+            else:
+                _require_epochs([one])
+                raise UserError(
+                    f"{one.file.name}: it does not continue {self.rover[0].file.name}, being of the same time "
+                    "or another marker; if it is the base's, give it with --base"
+                )
+        self.rover.sort(key=_order)
+        self.base.sort(key=_order)
+        return left
+
+    def _read_extras(self, files: list[Input]) -> None:
+        """Keeps the ephemerides of further logs, and finds which of them hold corrections."""
+        kinds = set()
+        for file in sorted(files, key=lambda file: (file.size(), file.head(4096))):
+            broadcast, found = [], set()
+            reader = Reader(time_ns=self.span.first_ns, corrections=True, warn=ignore)
+            for record in reader.records([file]):
+                if kind := _CORRECTIONS.get(type(record).__name__):
+                    found.add(kind)
+                elif not is_epoch(record):
+                    broadcast.append(record)
+            self._broadcast.append(broadcast)
+            # Many receivers log SBAS unasked, so only a file that holds nothing else asks for it.
+            kinds |= found if file.kind == SBAS_LOG else found - {"sbas"}
+            if found:
+                self._streams.append(file)
+            elif not broadcast:
+                self.warn(f"{file.name}: no ephemerides or corrections in it, so it is not used")
+        if len(kinds) > 1 and "corrections" not in self.config_choices:
+            raise UserError("both SBAS and SSR data are given; choose one with --corrections")
+        if kinds:
+            self.config_choices.setdefault("corrections", kinds.pop())
+
+    def _check_base(self) -> None:
+        config = self._config
+        if config.mode not in _RELATIVE_MODES:
+            return
+        if not self.base:
+            raise UserError(f"the mode {config.mode} needs a base; give its recording with --base")
+        name, span = self.base[0].file.name, _span(self.base)
+        if same_file(name, self.rover[0].file.name):
+            raise UserError(f"{name}: given as both rover and base; name the other receiver's file")
+        aged = Span(span.first_ns - _BASE_LEAD_NS, span.last_ns + round(config.max_age_s * SECOND_NS))
+        if aged.overlap_ns(self.span) < 0:
+            raise UserError(
+                f"{name}: the base ({span}) and the rover ({self.span}) do not overlap; "
+                "give a base recording of the same time"
+            )
+        positioned = config.base_position_um or config.mode == "moving-base"
+        if not positioned and self.base[0].file.kind == OBSERVATIONS and not self.base[0].station.position_um:
+            raise UserError(f"{name}: its header gives no position; give the base's with --base-pos X Y Z")
+
+    def _check_ephemerides(self) -> None:
+        times_ns = [one.time_ns for one in self._ephemerides()]
+        reach = Span(self.span.first_ns - _EPHEMERIS_REACH_NS, self.span.last_ns + _EPHEMERIS_REACH_NS)
+        if any(reach.first_ns <= time_ns <= reach.last_ns for time_ns in times_ns):
+            return
+        name = self.rover[0].file.name
+        if times_ns:
+            fault = (
+                f"{name}: recorded {self.span}, but the navigation data cover "
+                f"{Span(min(times_ns), max(times_ns))}; give a navigation file of the same day"
+            )
+        else:
+            fault = f"{name}: no ephemerides are given; add a navigation file for {self.span}"
+        has_orbits = any("sp3" in file.kind.lower() for file in self.products)
+        if not has_orbits and not self._logs():
+            raise UserError(fault)
+        if times_ns:
+            self.warn(fault)
+
+    def _ephemerides(self) -> list[Any]:
+        return [record for records in self._broadcast for record in records if is_ephemeris(record)]
+
+    def _logs(self) -> list[list[Recording]]:
+        return [group for group in (self.rover, self.base) if any(one.file.kind == LOG for one in group)]
+
+    def _navigation(self, on_host: bool) -> list[tuple[int, Any]]:
+        """Parameters and ephemerides, each with the time at which it is due."""
+        by_file = list(self._broadcast)
+        if on_host:
+            # A PC need not wait half a minute for the first ephemerides, as a board must.
+            by_file += [self._look_ahead(group) for group in self._logs()]
+        ephemerides = schedule.in_order(one for records in by_file for one in records if is_ephemeris(one))
+        for one in sorted(ephemerides, key=lambda one: -abs(one.time_ns - self.span.first_ns)):
+            if system_of(one.satellite) == GLONASS:
+                self._channels[one.satellite] = one.channel
+        timed = [(AT_START, one) for one in schedule.parameters(by_file, self.span.first_ns)]
+        if on_host:
+            return timed + [(AT_START, one) for one in ephemerides]
+        return timed + schedule.as_broadcast(ephemerides, self.span.first_ns)
+
+    def _look_ahead(self, group: list[Recording]) -> list[Any]:
+        reader = Reader(self._config.systems, _span(group).first_ns, warn=ignore)
+        reader.open_decoder().skip_epochs = True
+        logs = [file for file in _files(group) if file.kind == LOG]
+        return [record for record in reader.records(logs) if not is_epoch(record)]
+
+
+def _timed(records: Iterator[Any], role: str) -> Iterator[tuple[int, str, Any]]:
+    """Each record with when it is due and what it is. An ephemeris is due with what came before it."""
+    due_ns = AT_START
+    for record in records:
+        if is_epoch(record):
+            due_ns = record.time_ns
+            if role in ("rover", "base"):
+                yield due_ns, role, record
+            continue
+        if type(record).__name__ in _CORRECTIONS:
+            due_ns = record.time_ns + _BASE_LEAD_NS
+        yield due_ns, "navigation", record
+
+
+def _once(paths: Sequence[str | Path], known: Sequence[str | Path] = ()) -> list[str | Path]:
+    """Without the repeats that a shell's wildcard brings."""
+    kept: list[str | Path] = []
+    for path in paths:
+        if not any(same_file(path, other) for other in (*known, *kept)):
+            kept.append(path)
+    return kept
+
+
+def _recording(file: Input, remedy: str) -> Input:
+    if file.kind not in (OBSERVATIONS, LOG):
+        raise UserError(f"{file.name}: it holds {file.kind}, not measurements; {remedy}")
+    return file
+
+
+def _require_epochs(group: list[Recording]) -> None:
+    for one in group:
+        if one.span:
+            continue
+        if one.file.kind != LOG:
+            list(Reader().records([one.file]))  # For its warnings, which name the lines.
+            raise UserError(f"{one.file.name}: no readable epoch after the header; get a complete copy")
+        found = f" (only {', '.join(one.other_messages[:8])})" if one.other_messages else ""
+        raise UserError(f"{one.file.name}: no raw measurements{found}; {RAW_REMEDY}")
+
+
+def _continues(one: Recording, group: list[Recording]) -> bool:
+    if one.span is None or one.file.kind != group[0].file.kind:
+        return False
+    if one.station.name.upper() != group[0].station.name.upper():
+        return False
+    return not any(other.span and one.span.mostly_overlaps(other.span) for other in group)
+
+
+def _unlikeness(one: Recording, other: Recording) -> tuple[bool, float]:
+    here, there = one.station.position_um, other.station.position_um
+    if one.file.kind == LOG or not (here and there):
+        return False, 0.0
+    return one.station.receiver != other.station.receiver, math.dist(here, there)
+
+
+def _order(one: Recording) -> Span:
+    return one.span or Span(0, 0)
+
+
+def _span(group: list[Recording]) -> Span:
+    spans = [one.span for one in group if one.span]
+    return Span(min(span.first_ns for span in spans), max(span.last_ns for span in spans))
+
+
+def _files(group: list[Recording]) -> list[Input]:
+    return [one.file for one in group]
