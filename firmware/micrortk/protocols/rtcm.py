@@ -110,6 +110,7 @@ class RtcmDecoder:
             if len(stations) >= _MOST_STATIONS:
                 del stations[min(other for other in stations if other != self._station.identifier)]
             stations[identifier] = Station(identifier)
+            stations[identifier].protocol = "rtcm"
         return stations[identifier]
 
     def _gather(self, kind: int, payload: memoryview) -> "Iterator[Epoch]":
@@ -157,8 +158,12 @@ class RtcmDecoder:
         if not is_legal:
             self.ignore(kind, " with a wrong time")
             return None
-        is_wanted = SYSTEM_LETTERS[system] in self.stream.systems
-        return kind, system, time_ms % period_ms, period_ms, bytes(payload) if is_wanted else None
+        kept = bytes(payload) if SYSTEM_LETTERS[system] in self.stream.systems else None
+        if kept and kind in (1010, 1012):
+            from micrortk.protocols.rtcm_legacy import read_channels
+
+            read_channels(kind, kept, self.stream.context.glonass_channels)
+        return kind, system, time_ms % period_ms, period_ms, kept
 
     def _elect_time(self, messages: "list[Message]") -> int:
         """The time that most systems agree on. Those that need no conversion break a tie."""

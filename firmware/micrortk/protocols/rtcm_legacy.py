@@ -39,8 +39,6 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
         if not number or channel > 6:
             decoder.ignore(kind, " unknown satellite")
             continue
-        if glonass:
-            stream.context.glonass_channels[satellite] = channel
         if stream.wanted is not None and satellite not in stream.wanted:
             continue
         code = unsigned(payload, at + 7 + 5 * glonass, 24 + glonass)
@@ -67,6 +65,15 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
                 if code_um is not None or observation.phase_um is not None:
                     observations.append(observation)
     return observations
+
+
+def read_channels(kind: int, payload: bytes, channels: dict[int, int]) -> None:
+    """Of a 1010 or 1012: some bases give them nowhere else, not even in the MSM7 beside it."""
+    size = 79 if kind == 1010 else 130
+    for at in range(61, min(61 + size * unsigned(payload, 52, 5), 8 * len(payload) - size + 1), size):
+        channel = unsigned(payload, at + 7, 5) - 7
+        if channel <= 6:
+            channels[satellite_id(GLONASS, unsigned(payload, at, 6))] = channel
 
 
 def _read_phase(

@@ -25,7 +25,7 @@ def updated(station: Station, kind: int, payload: memoryview) -> Station:
         height_m = unsigned(payload, 152, 16) * 1e-4 if kind == 1006 else None
         if station.position_um not in (None, position_um):
             old, station = station, Station(station.identifier, station.receiver, station.antenna)
-            station.glonass_biases_m = old.glonass_biases_m
+            station.protocol, station.glonass_biases_m = old.protocol, old.glonass_biases_m
         station.position_um = position_um
         if height_m is not None:
             station.antenna_offset_m = 0.0, 0.0, height_m
