@@ -108,7 +108,7 @@ class _Rewriter(ast.NodeTransformer):
 
     def _operation(self, left: ast.expr, operation: ast.AST, right: ast.expr, prefix: str = "") -> ast.expr:
         name = type(operation).__name__
-        kinds = self._kinds.of(left), self._kinds.of(right)
+        kinds: Any = self._kinds.of(left), self._kinds.of(right)
         right_calls = _calls(right)
         with self._within(depth=self._depth + 1):
             left, right = self.visit(left), self.visit(right)

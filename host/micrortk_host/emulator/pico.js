@@ -1,0 +1,106 @@
+// Boots an RP2040 in rp2040js and plays bytes into it. Started by __init__.py in a folder that holds
+// the settings, the boot ROM and the flash. Reports what happens as one line of JSON at a time.
+const fs = require('fs');
+const { TimedUart } = require('./uart.js');
+
+const settings = JSON.parse(fs.readFileSync('settings.json'));
+const { Simulator, USBCDC, ConsoleLogger, LogLevel } = require(settings.rp2040js);
+
+const FLASH_BASE = 0x10000000;
+const CYCLE_NANOS = 8; // 125 MHz.
+const REPORT_NANOS = 50e6;
+const [RAW_REPL, FRIENDLY_REPL, INTERRUPT, END] = [1, 2, 3, 4];
+
+const { rp2040: chip, clock } = new Simulator();
+chip.logger = new ConsoleLogger(LogLevel.Error, false);
+chip.loadBootrom(new Uint32Array(Uint8Array.from(fs.readFileSync('bootrom')).buffer));
+chip.flash.set(fs.readFileSync('flash'));
+
+// Events are [nanos, what, port, value]. Ports 0 and 1 are the UARTs.
+let events = [];
+const note = (what, port, value) => events.push([clock.nanos, what, port, value]);
+const uarts = chip.uart.map((uart, port) => new TimedUart(chip, uart, clock, (byte) => onUartByte(port, byte)));
+const usb = new USBCDC(chip.usbCtrl);
+const keys = []; // For the USB console, with `typed` of them gone.
+let typed = 0;
+const type = (bytes) => bytes.forEach((byte) => keys.push(byte));
+
+let stage = 'booting';
+let playing = false;
+let deadline = settings.boot_s * 1e9;
+let tail = '';
+
+function play() {
+  playing = true;
+  deadline = clock.nanos + settings.duration_s * 1e9;
+  note('ready');
+  const due = (bursts) => bursts.map(([time, data]) => [clock.nanos + time * 1e9, Buffer.from(data, 'base64')]);
+  uarts.forEach((uart, port) => uart.play(due(settings.uarts[port]), () => note('burst', port)));
+  for (const [nanos, bytes] of due(settings.usb)) {
+    clock.createAlarm(() => type(bytes)).schedule(nanos - clock.nanos);
+  }
+}
+
+// What main.py prints before USB is up is lost, so it is interrupted and started again by a soft reset.
+// The raw REPL answers a script with "OK", its output, END, its traceback if any, and END.
+function onConsoleByte(byte) {
+  tail = (tail + String.fromCharCode(byte)).slice(-200);
+  if (stage === 'booting' && tail.endsWith('CTRL-B to exit\r\n>')) {
+    stage = 'sent';
+    type(settings.script === null ? [FRIENDLY_REPL, END] : [...Buffer.from(settings.script), END]);
+  } else if (stage === 'sent' && tail.endsWith(settings.script === null ? 'soft reboot\r\n' : 'OK')) {
+    stage = 'running';
+    if (!settings.ready) play();
+  } else if (stage === 'failing') {
+    if (byte === END) stage = 'ended';
+    else note('traceback', null, byte);
+  } else if (stage === 'running') {
+    if (byte === END && settings.script !== null) stage = 'failing';
+    else note('byte', 'usb', byte);
+    if (!playing && tail.endsWith(settings.ready)) play();
+    if (tail.endsWith('for more information.\r\n>>> ')) stage = 'ended'; // main.py is over.
+    if (settings.until && tail.endsWith(settings.until)) stage = 'stopped';
+  }
+}
+
+function onUartByte(port, byte) {
+  if (stage === 'running') note('byte', port, byte);
+}
+
+usb.onDeviceConnected = () => type([13, INTERRUPT, INTERRUPT, RAW_REPL]);
+usb.onSerialData = (data) => data.forEach(onConsoleByte);
+
+function report() {
+  // Written synchronously, since this program never returns to Node's event loop.
+  const line = Buffer.from(JSON.stringify(events) + '\n');
+  for (let done = 0; done < line.length; ) {
+    try {
+      done += fs.writeSync(1, line, done);
+    } catch (error) {
+      if (error.code !== 'EAGAIN') throw error;
+    }
+  }
+  events = [];
+}
+
+function execute(core) {
+  for (let step = 0; step < 20000; step++) {
+    if (core.waiting) {
+      clock.tick(Math.min(clock.nanosToNextAlarm || 1e5, 1e5));
+      step += 500;
+    } else clock.tick(core.executeInstruction() * CYCLE_NANOS);
+  }
+}
+
+chip.core.PC = FLASH_BASE;
+for (let reportAt = 0; stage !== 'ended' && stage !== 'stopped' && clock.nanos < deadline; ) {
+  while (typed < keys.length && !usb.txFIFO.full) usb.sendSerialByte(keys[typed++]);
+  execute(chip.core);
+  if (clock.nanos > reportAt) {
+    reportAt = clock.nanos + REPORT_NANOS;
+    note('tick');
+    report();
+  }
+}
+note('end', null, { ended: stage === 'ended', lost_bytes: uarts.map((uart) => uart.lostBytes) });
+report();

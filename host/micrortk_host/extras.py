@@ -1,0 +1,15 @@
+"""Packages that only some commands need, and the extra of micrortk that brings each."""
+
+import importlib
+from types import ModuleType
+
+from micrortk_host.errors import UserError
+
+
+def require(module_name: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module_name)
+    except ModuleNotFoundError as error:
+        raise UserError(
+            f"this needs the module {error.name}, from the extra '{extra}': pip install 'micrortk[{extra}]'"
+        ) from error
