@@ -21,7 +21,8 @@ NOVATEL = const(0xAA)
 # Enough to know the length of any frame. Only an empty RTCM frame and a UBX poll are shorter than 10.
 _HEADER_BYTES = const(6)
 _NOVATEL_HEADER_BYTES = const(10)
-_MOST_IGNORED_NAMES = const(24)
+
+_ON_MICROPYTHON = sys.implementation.name == "micropython"
 
 
 class Decoder:
@@ -42,11 +43,11 @@ class Decoder:
         self.on_frame: Callable[[int, memoryview], None] | None = None  # Gets what is not decoded.
         self.needs_date = False  # A message came that cannot be dated without `context.time_ns`.
         self.frames = 0
-        self.bad_frames = 0  # Wrong checksum, too long, or too short for its content.
+        self.bad_frames = 0  # Wrong checksum, too long, or with impossible content.
         self.skipped_bytes = 0  # Outside every good frame: NMEA, noise, damage.
         self.skipped_epochs = 0
         self.ignored: dict[str, int] = {}
-        capacity = capacity or (4120 if sys.implementation.name == "micropython" else 16384)
+        capacity = capacity or (4120 if _ON_MICROPYTHON else 16384)
         self._buffer = bytearray(max(capacity, 1029))
         self._view = memoryview(self._buffer)
         self._start = self._end = 0  # The bytes that wait in the buffer.
@@ -84,7 +85,7 @@ class Decoder:
     def ignore(self, name: str) -> None:
         """Counts a message or signal that is not used."""
         ignored = self.ignored
-        if name not in ignored and len(ignored) >= _MOST_IGNORED_NAMES:
+        if name not in ignored and len(ignored) >= (24 if _ON_MICROPYTHON else 256):
             name = "other"
         ignored[name] = ignored.get(name, 0) + 1
         self._frame_ignored = True

@@ -1,0 +1,54 @@
+"""Cycle slips from the time for which a receiver says it has held each carrier."""
+
+from micrortk.gnss.observations import SLIP
+from micrortk.numeric.compiler import const
+
+# A signal's state is one small integer: its lock time, above these bits.
+_UNREPORTED = const(1)  # The same bit as SLIP.
+_INVERTED = const(2)
+_ODD_EPOCH = const(4)
+LONGEST_MS = const(0x3FFFFFF)
+
+
+class LockTimes:
+    """Compares each epoch with the last one that was decoded, however many were skipped or lost between."""
+
+    def __init__(self) -> None:
+        self._states: dict[int, int] = {}
+        self._time_ns: int | None = None
+        self._elapsed_ms = self._odd = self._count = 0
+        self._newcomer = 0
+
+    def begin(self, time_ns: int) -> None:
+        if len(self._states) > self._count:
+            self._states = {
+                key: state for key, state in self._states.items() if state & _ODD_EPOCH == self._odd
+            }
+        if self._time_ns is not None:
+            elapsed_ms = (time_ns - self._time_ns) // 1000000
+            self._elapsed_ms = elapsed_ms if 0 <= elapsed_ms <= LONGEST_MS else LONGEST_MS + 1
+            self._newcomer = SLIP  # Nobody knows what happened to a signal while it was not listed.
+        self._time_ns = time_ns
+        self._odd ^= _ODD_EPOCH
+        self._count = 0
+
+    def flags(self, key: int, lock_ms: int, inverted: int, phase_reported: bool) -> int:
+        """SLIP or zero for the signal `key`, or -1 if this epoch has listed it before.
+
+        `inverted` is 2 if the receiver has moved the phase by half a cycle, else 0. A slip is repeated
+        until it has gone out with a phase.
+        """
+        state = self._states.get(key)
+        if state is None:
+            slip = self._newcomer if lock_ms else SLIP
+        elif state & _ODD_EPOCH == self._odd:
+            return -1
+        elif (
+            lock_ms < state >> 3 or lock_ms < self._elapsed_ms or not lock_ms or state & _INVERTED != inverted
+        ):
+            slip = SLIP
+        else:
+            slip = state & _UNREPORTED
+        self._states[key] = lock_ms << 3 | self._odd | inverted | (0 if phase_reported else slip)
+        self._count += 1
+        return slip
