@@ -23,7 +23,14 @@ from micrortk.gnss.signals import (
 )
 from micrortk.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, GLONASS_AHEAD_OF_UTC_S, SECOND_NS, leap_seconds
 from micrortk_host.encode.schedule import LEAD_S
-from micrortk_host.encode.units import GLONASS_UNITS, KEPLER_NAMES, KEPLER_UNITS, week_and_second
+from micrortk_host.encode.units import (
+    GLONASS_UNITS,
+    KEPLER_NAMES,
+    KEPLER_UNITS,
+    broadcast_steps,
+    group_delay_step_ps,
+    week_and_second,
+)
 from micrortk_host.simulator import orbits
 from micrortk_host.simulator.earth import ROTATION_RADPS
 
@@ -35,14 +42,6 @@ _UPDATE_S = {GPS: 7200, QZSS: 3600, GALILEO: 600, BEIDOU: 3600, GLONASS: 1800}
 _GEOSYNCHRONOUS_M = 42164170.0
 # Satellites opposite each other in a plane share a frequency.
 _GLONASS_CHANNELS = (1, -4, 5, 6) * 2 + (-2, -7, 0, -1) * 2 + (4, -3, 3, 2) * 2
-
-# The broadcast step of each element, in counts of the core's finer unit.
-_STEPS = {
-    GPS: (1,) * 9 + (4,) * 4 + (2, 2, 8, 128, 2048),
-    GALILEO: (1,) * 9 + (4,) * 4 + (2, 2, 1, 16, 128),
-    BEIDOU: (1,) * 15 + (2, 1, 1),
-}
-_GROUP_DELAY_STEP_PS = {GPS: 1e12 * 2**-31, QZSS: 1e12 * 2**-31, GALILEO: 1e12 * 2**-32, BEIDOU: 100.0}
 
 
 @dataclass(frozen=True)
@@ -137,14 +136,14 @@ def _kepler_ephemeris(slot: _Slot, time_s: int, since_first_s: int) -> KeplerEph
         i_dot,
     ]
     values += [along.real, along.imag, across.real, across.imag, radial.real, radial.imag, af0, af1, 0.0]
-    steps = _STEPS.get(system, _STEPS[GPS])
+    steps = broadcast_steps(system)
     counts = [
         round(value / unit / step) * step
         for value, unit, step in zip(values, KEPLER_UNITS, steps, strict=True)
     ]
     for angle in map(KEPLER_NAMES.index, ("m0", "omega0", "omega")):
         counts[angle] = (counts[angle] + 2**31) % 2**32 - 2**31
-    first_ps, second_ps = (round(round(draw(-20, 20)) * _GROUP_DELAY_STEP_PS[system]) for _ in range(2))
+    first_ps, second_ps = (round(round(draw(-20, 20)) * group_delay_step_ps(system)) for _ in range(2))
     delays_ps = (first_ps, 0 if system in (GPS, QZSS) else second_ps)
     # BeiDou's field is an age of data, which stays the same from hour to hour.
     issue = 1 if system == BEIDOU else time_s // _UPDATE_S[system] % 128

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from micrortk_host.simulator.faults import CorruptBytes, Fault, Latency, LinkOutage
+from micrortk_host.simulator.faults import Fault, Latency, LinkOutage
 
 _Message = TypeVar("_Message")
 
@@ -23,17 +23,10 @@ def delivered(
             yield arrival_s, message
 
 
-def corrupted(
-    sent: Iterable[tuple[float, bytes]], faults: Sequence[Fault], random: np.random.Generator
-) -> Iterator[tuple[float, bytes]]:
-    for time_s, data in sent:
-        share = sum(
-            fault.share for fault in faults if isinstance(fault, CorruptBytes) and fault.lasts_at(time_s)
-        )
-        if share:
-            damaged = bytearray(data)
-            for index in np.flatnonzero(random.random(len(data)) < share)[::-1].tolist():
-                changed = bytes([data[index] ^ int(random.integers(1, 256))])
-                damaged[index : index + 1] = (changed, b"", data[index : index + 1] * 2)[random.integers(3)]
-            data = bytes(damaged)
-        yield time_s, data
+def corrupted(data: bytes, share: float, random: np.random.Generator) -> bytes:
+    """With that share of the bytes changed, dropped or doubled."""
+    damaged = bytearray(data)
+    for index in np.flatnonzero(random.random(len(data)) < share)[::-1].tolist():
+        changed = bytes([data[index] ^ int(random.integers(1, 256))])
+        damaged[index : index + 1] = (changed, b"", data[index : index + 1] * 2)[random.integers(3)]
+    return bytes(damaged)
