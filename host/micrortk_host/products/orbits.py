@@ -1,0 +1,163 @@
+"""Satellite states and biases from precise products."""
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+from micrortk.gnss.observations import Observation
+from micrortk.gnss.signals import SPEED_OF_LIGHT_MPS, satellite_name, system_of
+from micrortk.models.clock_signals import CLOCK_SIGNALS
+from micrortk.models.interfaces import Orbits
+from micrortk.models.state import SatelliteState
+from micrortk_host.errors import Warn
+from micrortk_host.products.biases import Biases, clock_observations
+from micrortk_host.products.clock import ClockFile
+from micrortk_host.products.ephemeris import Clock, Orbit
+from micrortk_host.products.fields import SYSTEM_NAMES, date_text
+from micrortk_host.products.series import MARGIN_NS
+from micrortk_host.products.sp3 import Sp3File
+
+_ORBIT_VARIANCE_M2 = 0.03**2
+Samples = TypeVar("Samples")
+
+
+class Coverage:
+    """The times for which a set of files has each system."""
+
+    def __init__(self, files: Iterable[dict[int, dict[int, Samples]]]) -> None:
+        self.spans_ns: dict[int, list[tuple[int, int]]] = {}
+        for file in files:
+            for system in {system_of(satellite) for satellite in file}:
+                own = [samples for satellite, samples in file.items() if system_of(satellite) == system]
+                self.spans_ns.setdefault(system, []).append((min(map(min, own)), max(map(max, own))))
+        for spans_ns in self.spans_ns.values():
+            spans_ns.sort()
+            # One day's file stops a step, 15 minutes at most, before the next one starts.
+            for index in range(len(spans_ns) - 1):
+                if 0 < spans_ns[index + 1][0] - spans_ns[index][1] <= 900e9:
+                    spans_ns[index] = spans_ns[index][0], spans_ns[index + 1][0]
+
+    def has(self, satellite: int, time_ns: int) -> bool:
+        for first_ns, last_ns in self.spans_ns.get(system_of(satellite), ()):
+            if first_ns - MARGIN_NS <= time_ns <= last_ns + MARGIN_NS:
+                return True
+        return False
+
+
+class ProductOrbits:
+    """PreciseOrbits of the centres of mass. A system or time that the products lack is left to `fallback`.
+
+    A single missing satellite is not: its broadcast clock would not match the others' precise ones.
+    """
+
+    def __init__(
+        self, orbits: list[Sp3File], clocks: list[ClockFile], biases: Biases, fallback: Orbits, warn: Warn
+    ) -> None:
+        self._biases, self._fallback, self._warn = biases, fallback, warn
+        positions = [file.positions_m for file in orbits]
+        self._coverage = Coverage(positions)
+        self._orbits = {satellite: Orbit(own) for satellite, own in _by_satellite(positions).items()}
+        fine, coarse = [file.clocks_s for file in clocks], [file.clocks_s for file in orbits]
+        self._clock_coverage = Coverage(fine)
+        self._clocks = {satellite: Clock(own) for satellite, own in _by_satellite(fine).items()}
+        self._sp3_clocks = {satellite: Clock(own) for satellite, own in _by_satellite(coarse).items()}
+        # By satellite and the token of its clock's file.
+        self._wide_lanes = {
+            (satellite, min(file.clocks_s[satellite])): cycles
+            for file in clocks
+            for satellite, cycles in file.wide_lane_cycles.items()
+            if satellite in file.clocks_s
+        }
+
+    def is_precise(self, satellite: int, time_ns: int) -> bool:
+        return self._coverage.has(satellite, time_ns)
+
+    def state(self, satellite: int, time_ns: int) -> SatelliteState | None:
+        if not self._coverage.has(satellite, time_ns):
+            self._warn_uncovered(system_of(satellite))
+            return self._fallback.state(satellite, time_ns)
+        orbit = self._orbits.get(satellite)
+        motion, clock = orbit.at(time_ns) if orbit else None, self._clock(satellite, time_ns)
+        if motion is None or clock is None:
+            self._warn(
+                f"{satellite_name(satellite)} lacks a precise orbit or clock: it is left out meanwhile"
+            )
+            return None
+        (x, y, z), (vx, vy, vz) = motion
+        clock_m, drift_mps, variance_m2, _ = clock
+        # Products leave out the relativistic effect of the orbit's eccentricity.
+        clock_m -= 2 * (x * vx + y * vy + z * vz) / SPEED_OF_LIGHT_MPS
+        position_um = round(x * 1e6), round(y * 1e6), round(z * 1e6)
+        variance_m2 += _ORBIT_VARIANCE_M2
+        return SatelliteState(position_um, motion[1], round(clock_m * 1e6), drift_mps, variance_m2, self)
+
+    def describe(self, satellite: int, time_ns: int) -> tuple[str, float, object] | None:
+        clock = self._clock(satellite, time_ns) if self._coverage.has(satellite, time_ns) else None
+        return clock and ("", clock[2], clock[3])
+
+    def code_bias_m(self, observation: Observation, time_ns: int) -> float:
+        satellite, signal = observation.satellite, observation.signal
+        biases, is_precise = self._biases.at(satellite, time_ns), self.is_precise(satellite, time_ns)
+        if is_precise and (bias_m := biases.code_m(signal)) is not None:
+            return bias_m
+        # The broadcast group delays stand in for the links that the files lack.
+        broadcast_m = [self._fallback.code_bias_m(other, time_ns) for other in clock_observations(satellite)]
+        shift_m = biases.first_code_m(broadcast_m[1] - broadcast_m[0]) - broadcast_m[0] if is_precise else 0.0
+        for index in (0, 1):
+            if (difference_m := biases.difference_m(signal, index)) is not None:
+                return shift_m + broadcast_m[index] + difference_m
+        if is_precise:
+            self._warn(
+                f"no bias of the {SYSTEM_NAMES[system_of(satellite)]} code {signal}: such ranges can be off "
+                "by 1 m, which slows PPP; add a DCB or Bias-SINEX file of these days"
+            )
+        return shift_m + self._fallback.code_bias_m(observation, time_ns)
+
+    def knows_code_bias(self, observation: Observation, time_ns: int) -> bool:
+        biases, signal = self._biases.at(observation.satellite, time_ns), observation.signal
+        if signal in CLOCK_SIGNALS[system_of(observation.satellite)] or biases.code_m(signal) is not None:
+            return True
+        return any(biases.difference_m(signal, index) is not None for index in (0, 1))
+
+    def phase_bias_m(self, observation: Observation, time_ns: int) -> float | None:
+        satellite = observation.satellite
+        biases = self._biases.at(satellite, time_ns)
+        bias_m = biases.phase_m(observation.signal)
+        if bias_m is not None or not self._wide_lanes or not self._clock_coverage.has(satellite, time_ns):
+            return bias_m
+        clock = self._clock(satellite, time_ns)
+        cycles = self._wide_lanes.get((satellite, clock[3])) if clock else None
+        if cycles is None:
+            return None
+        first_code_m = self.code_bias_m(clock_observations(satellite)[0], time_ns)
+        return biases.phase_from_wide_lane_m(observation.signal, cycles, first_code_m)
+
+    def has_antenna_per_band(self, satellite: int, time_ns: int) -> bool:
+        """Wide-lane biases hold only with the phase centres that they were found with."""
+        return not self._wide_lanes and self._biases.at(satellite, time_ns).per_band_antenna
+
+    def _clock(self, satellite: int, time_ns: int) -> tuple[float, float, float, int] | None:
+        if self._clock_coverage.has(satellite, time_ns):
+            clock = self._clocks.get(satellite)
+        else:
+            clock = self._sp3_clocks.get(satellite)
+            if self._clocks:
+                self._warn("the clock files miss some systems or times: there the SP3's coarser clocks serve")
+        return clock.at(time_ns) if clock else None
+
+    def _warn_uncovered(self, system: int) -> None:
+        effect = "broadcast orbits serve, and PPP does not"
+        if system in self._coverage.spans_ns:
+            spans_ns = self._coverage.spans_ns[system]
+            span = f"{date_text(spans_ns[0][0])} to {date_text(max(last_ns for _, last_ns in spans_ns))}"
+            self._warn(
+                f"some epochs lie outside the SP3 orbits ({span}): there {effect}; add the missing day"
+            )
+        elif self._orbits:
+            self._warn(f"the SP3 files have no {SYSTEM_NAMES[system]}: for it {effect}")
+
+
+def _by_satellite(files: list[dict[int, Samples]]) -> dict[int, list[Samples]]:
+    return {
+        satellite: [file[satellite] for file in files if satellite in file]
+        for satellite in set().union(*files)
+    }

@@ -1,0 +1,49 @@
+"""One satellite's samples from several files, joined into one series."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from itertools import pairwise
+from statistics import median_low
+from typing import Generic, TypeVar
+
+from micrortk.gnss.time import SECOND_NS
+
+Value = TypeVar("Value", float, tuple[float, ...])
+
+# A signal received at a product's first epoch left the satellite a tenth of a second before it.
+MARGIN_NS = SECOND_NS // 4
+
+
+class Series(Generic[Value]):
+    """Where files overlap, the one that starts later wins, then the denser one; never a mixture."""
+
+    def __init__(self, files: Iterable[dict[int, Value]]) -> None:
+        rows: list[tuple[int, Value, int, int]] = []
+        ranked = sorted(
+            (min(samples), len(samples), sorted(samples.items())) for samples in files if len(samples) > 1
+        )
+        for first_ns, _, samples in ranked:
+            step_ns = median_low(after[0] - before[0] for before, after in pairwise(samples))
+            rows = (
+                [row for row in rows if row[0] < first_ns]
+                + [(time_ns, value, step_ns, first_ns) for time_ns, value in samples]
+                + [row for row in rows if row[0] > samples[-1][0]]
+            )
+        self.times_ns = [row[0] for row in rows]
+        self.values: list[Value] = [row[1] for row in rows]
+        self.steps_ns = [row[2] for row in rows]  # The usual spacing in each sample's file.
+        self.files = [row[3] for row in rows]  # A token for each sample's file.
+
+    def interval(self, time_ns: int, gap_ns: int = 0) -> int | None:
+        """The index of the sample before this time. None beyond the ends, or in a gap over `gap_ns`."""
+        times_ns = self.times_ns
+        for near_ns in (time_ns, time_ns + MARGIN_NS, time_ns - MARGIN_NS):
+            index = bisect_right(times_ns, near_ns) - 1
+            if 0 <= index < len(times_ns) - 1 and self.is_joined(index, gap_ns):
+                return index
+        return None
+
+    def is_joined(self, index: int, gap_ns: int = 0) -> bool:
+        """Whether the next sample follows this one with none missing, or within `gap_ns`."""
+        span_ns = self.times_ns[index + 1] - self.times_ns[index]
+        return span_ns <= gap_ns or span_ns <= 1.5 * max(self.steps_ns[index], self.steps_ns[index + 1])
