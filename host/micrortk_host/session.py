@@ -134,7 +134,7 @@ class Session:
         times_ns = times_ns or sorted(one.time_ns for one in self._ephemerides())
         if not times_ns:
             raise UserError(
-                f"{undated[0].file.name}: RTCM 3 holds no date; give its first day with --date YYYY-MM-DD"
+                f"{undated[0].file.name}: RTCM 3 has no date; give its first day with --date YYYY-MM-DD"
             )
         date_ns = recordings[0].span.first_ns if recordings[0].span else sorted(times_ns)[len(times_ns) // 2]
         return [survey(one.file, date_ns) if one.needs_date else one for one in recordings]

@@ -108,7 +108,9 @@ class Header:
         signals, types, band = _VERSION_2_SIGNALS[letter], self.types[""], name[1:]
         # A phase goes with the civil code on L1 and with the P code on L2, where the file has that code.
         precise = "P" + band in types and (band == "2" or "C" + band not in types)
-        if name[0] == "P" or (name[0] != "C" and precise):
+        if name[0] == "P" and "C" + band in types:
+            return signals.get(name)
+        if name[0] != "C" and precise:
             return signals.get("P" + band, signals.get(band))
         return signals.get(band)
 

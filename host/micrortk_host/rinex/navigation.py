@@ -118,6 +118,9 @@ class NavigationReader:
         if not 0 < number < 64:
             raise ValueError("no such satellite")
         satellite, clock_ns = satellite_id(system, number), text.parse_time(record[0][3:23])
+        # Blank fields count as zero, so a record must be seen to go on past the last one that matters.
+        if len(record[3]) < 4 + 3 * _FIELD_WIDTH if system == GLONASS else len(record) < 8:
+            raise ValueError("cut short")
         if system == GLONASS:
             return _glonass(satellite, clock_ns, _fields(record, 4), self._leap_s)
         return _kepler(system, satellite, clock_ns, _fields(record, 7))

@@ -20,6 +20,7 @@ _POWER_FAILURE, _LAST_EVENT = 1, 5
 _LOCK_FLAGS = {" ": 0} | {str(bits): bits & (SLIP | HALF_CYCLE) for bits in range(10)}
 # Under a wavelength factor of two, version 2 sets bit 1 for the exception: whole cycles.
 _SQUARED_LOCK_FLAGS = {digit: flags ^ HALF_CYCLE for digit, flags in _LOCK_FLAGS.items()}
+_NUMBERS = re.compile(r"[-+. 0-9]*")
 _VERSION_2_EPOCH = re.compile(r"(?:(?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}  [ \d]| {28}[2-5])[ \d]{2}\d")
 
 
@@ -176,6 +177,8 @@ class ObservationReader:
         # A lost or extra character moves the decimal points, or ends the line inside a value.
         if row[13::_FIELD].strip(". ") or (0 < (len(row) - 3) % _FIELD < 14 and len(row) < width):
             raise ValueError("out of its columns")
+        if not _NUMBERS.fullmatch(row, 3, width):  # float() would also take "nan" and exponents.
+            raise ValueError("not a number")
         row = row[:width].ljust(width + _FIELD)
         for (
             satellite, name, carrier_hz, code, phase, lock, doppler, strength,
