@@ -39,6 +39,7 @@ class Station:
         self.receiver = receiver  # The IGS name, which starts with the maker: "SEPT POLARX5", "U-BLOX".
         self.antenna = antenna  # The 20-character IGS name, radome included.
         self.name = ""
+        self.protocol = ""  # "ubx", "rtcm" or "novatel": one receiver's phases differ between them.
         # The antenna reference point in ECEF, and its east, north and up offset from the marker.
         self.position_um: tuple[int, int, int] | None = None
         self.antenna_offset_m = (0.0, 0.0, 0.0)

@@ -1,0 +1,143 @@
+"""Integer least squares: LAMBDA's decorrelation, then the shrinking search of MLAMBDA.
+
+Teunissen 1995, J. Geodesy 70; Chang, Yang and Zhou 2005, J. Geodesy 79. Both work here on the
+square-root information of the ambiguities, so no covariance is ever formed. The cost of a vector a is
+
+    sum over i of  weights[i] * (a[i] + sum over j > i of rows[i][j] * a[j] - rows[i][-1]) ** 2
+"""
+
+import math
+from array import array
+
+from micrortk.numeric.compiler import const
+from micrortk.numeric.kernels_plain import add_scaled, zeros
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from micrortk.numeric.information import Work
+    from micrortk.numeric.kernels_plain import Row
+
+_MOST_MOVES = const(20000)
+
+
+class Candidates:
+    """The best and second-best integer vector, and their costs."""
+
+    def __init__(self, found: list[tuple[float, list[int]]], failure_rate: float) -> None:
+        (self.cost, self.best), (self.second_cost, self.second) = found
+        self.failure_rate = failure_rate  # Of bootstrapping, by the model; the search does no worse.
+        self.ratio = self.second_cost / max(self.cost, 1e-6)
+
+
+def search(
+    information: "list[Row]", most_failure_rate: float = 1.0, most_steps: int = 20000
+) -> "Work[Candidates | None]":
+    """Search the states of an `Information`'s rows. None if the model is too weak or the search too long."""
+    count = len(information)
+    rows, weights = [], []
+    for index, source in enumerate(information):
+        row = zeros(count + 1)
+        add_scaled(row, 1 / source[index], source, index + 1)
+        rows.append(row)
+        weights.append(source[index] * source[index])
+        yield count - index + 5
+    moves = yield from _decorrelate(rows, weights)
+    success_rate = 1.0
+    for weight in weights:
+        success_rate *= math.erf(math.sqrt(weight / 8))
+    if 1 - success_rate > most_failure_rate:
+        return None
+    found = yield from _enumerate(rows, weights, most_steps)
+    if len(found) < 2:
+        return None
+    for _, vector in found:
+        for index in range(len(moves) - 1, -1, -1):
+            multiple, first, second = moves[index] >> 14, moves[index] >> 7 & 127, moves[index] & 127
+            if multiple:
+                vector[first] -= multiple * vector[second]
+            else:
+                vector[first], vector[second] = vector[second], vector[first]
+            if not index & 63:
+                yield 100
+    return Candidates(found, 1 - success_rate)
+
+
+def _decorrelate(rows: "list[Row]", weights: list[float]) -> "Work[array[int]]":
+    """Change variables until the last are the best determined. Returns the moves made, packed."""
+    moves = array("i")
+
+    def reduce(first: int, second: int) -> None:
+        multiple = round(rows[first][second])
+        if multiple:
+            rows[first][second] -= multiple
+            for index in range(first):
+                rows[index][second] -= multiple * rows[index][first]
+            moves.append(multiple << 14 | first << 7 | second)
+
+    second = 1
+    while second < len(rows) and len(moves) < _MOST_MOVES:
+        first = second - 1
+        upper, lower = rows[first], rows[second]
+        whole = round(upper[second])
+        link = upper[second] - whole
+        swapped_weight = weights[first] * link * link + weights[second]
+        if swapped_weight > 0.9 * weights[first]:
+            second += 1
+            yield 5
+            continue
+        # The rest of the column is reduced only where it could grow enough to cost precision.
+        for index in range(first, -1 if abs(whole) > 1 else first - 1, -1):
+            reduce(index, second)
+            yield index + 3
+        swapped_link = weights[first] * link / swapped_weight
+        weights[first], weights[second] = swapped_weight, weights[first] * weights[second] / swapped_weight
+        add_scaled(upper, -link, lower, second + 1)
+        add_scaled(lower, swapped_link, upper, second + 1)
+        lower[second] = swapped_link
+        rows[first], rows[second] = lower, upper
+        for row in rows[:first]:
+            row[first], row[second] = row[second], row[first]
+        moves.append(first << 7 | second)
+        yield 2 * len(rows) - second + 8
+        second = max(1, first)
+    return moves
+
+
+def _enumerate(
+    rows: "list[Row]", weights: list[float], most_steps: int
+) -> "Work[list[tuple[float, list[int]]]]":
+    """Depth first from the last variable, nearest integers first, within the second-best cost so far."""
+    count = len(rows)
+    vector, strides = [0] * count, [0] * count
+    centres, costs = zeros(count), zeros(count + 1)
+    found: list[tuple[float, list[int]]] = []
+    bound = 1e30
+    level, descend = count, True
+    for _ in range(most_steps):
+        if descend:
+            level -= 1
+            row = rows[level]
+            centre = row[count]
+            for index in range(level + 1, count):
+                centre -= row[index] * vector[index]
+            centres[level] = centre
+            vector[level] = round(centre)
+            strides[level] = 1 if centre > vector[level] else -1
+            yield count - level + 8
+        else:
+            stride = strides[level]
+            vector[level] += stride
+            strides[level] = -stride - (1 if stride > 0 else -1)
+            yield 5
+        miss = vector[level] - centres[level]
+        cost = costs[level] = costs[level + 1] + weights[level] * miss * miss
+        descend = cost < bound and level > 0
+        if cost >= bound:
+            level += 1
+            if level == count:
+                return found
+        elif not level:
+            found = sorted(found + [(cost, vector[:])])[:2]
+            if len(found) == 2:
+                bound = found[1][0]
+    return []

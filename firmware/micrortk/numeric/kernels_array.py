@@ -1,0 +1,45 @@
+"""The heavy kernel of `kernels_plain` on ulab or numpy, in what both understand."""
+
+import math
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    import numpy
+
+    from micrortk.numeric.kernels_plain import Row
+else:
+    try:
+        from ulab import numpy
+    except ImportError:
+        import numpy
+
+from micrortk.numeric.kernels_plain import from_values
+
+
+def triangularize(rows: "list[Row]") -> "Iterator[int]":
+    """Make the rows upper triangular in all but their last column, by Householder reflections."""
+    height, width = len(rows), len(rows[0])
+    matrix = numpy.array(rows)
+    yield height * width >> 3
+    for column in range(min(width - 1, height - 1)):
+        block = matrix[column:, column:]
+        # The largest leads, or a heavy row would round the light ones away.
+        leader = int(numpy.argmax(abs(block[:, 0])))
+        if leader:
+            pivot = block[leader].copy()
+            block[leader] = block[0]
+            block[0] = pivot
+        mirror = block[:, 0].copy()
+        head = float(mirror[0])
+        if head:
+            size = math.copysign(math.sqrt(numpy.dot(mirror, mirror)), head)
+            mirror[0] = head + size
+            blend = numpy.dot(block.transpose(), mirror) / (size * (head + size))
+            block -= mirror.reshape((height - column, 1)) * blend
+            block[1:, 0] = 0.0
+        yield 30 + (height - column) * (width - column) // 5
+    for index in range(height):
+        rows[index] = from_values(matrix[index].tolist())
+    yield height * width >> 3

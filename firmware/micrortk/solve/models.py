@@ -1,0 +1,32 @@
+"""The models that an engine works with. Replace any of them before the first epoch."""
+
+from micrortk.models.broadcast import BroadcastOrbits
+from micrortk.models.ionosphere import Klobuchar
+from micrortk.models.troposphere import Saastamoinen
+from micrortk.solve.config import PROFILES, Config
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from micrortk.models.interfaces import Ionosphere, Orbits, Site, Troposphere
+
+
+class Models:
+    def __init__(self, config: Config) -> None:
+        profile = PROFILES[config.profile]
+        self.broadcast = BroadcastOrbits(profile.satellites + 20 if profile.slices else None)
+        self.klobuchar = Klobuchar()
+        self.orbits: Orbits = self.broadcast
+        self.ionosphere: Ionosphere | None = None if config.ionosphere == "off" else self.klobuchar
+        self.troposphere: Troposphere | None = None if config.troposphere == "off" else Saastamoinen()
+        self.site: Site | None = None
+        self.corrections: Any = None  # SBAS or SSR: takes their records, and names the quality they give.
+        if config.troposphere == "hopfield":
+            from micrortk.models.hopfield import Hopfield
+
+            self.troposphere = Hopfield()
+        if config.corrections != "none":
+            from micrortk.models.corrections import install
+
+            install(self, config)
