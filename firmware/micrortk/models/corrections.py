@@ -4,20 +4,23 @@ An epoch is corrected as a whole or not at all, because the service's clocks and
 ones do not share an origin.
 """
 
-from micrortk.gnss.geodesy import difference_m
-from micrortk.gnss.signals import satellite_name
+from micrortk.gnss.geodesy import Place, difference_m
+from micrortk.gnss.signals import GALILEO, satellite_name, system_of
 from micrortk.gnss.solution import SINGLE
+from micrortk.gnss.time import BEIDOU_BEHIND_GPS_S, SECOND_NS, WEEK_S
+from micrortk.models.broadcast import BroadcastOrbits
+from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from micrortk.gnss.geodesy import Place
     from micrortk.gnss.observations import Epoch, Observation
     from micrortk.models.state import SatelliteState
     from micrortk.solve.config import Config
 
-NO_MATCHING_EPHEMERIS = "no ephemeris of the issue that the corrections name; left out while that lasted"
+_HOUR_NS = 3600 * SECOND_NS
+_MOST_SATELLITES = const(160)
 
 
 def install(models: "Any", config: "Config") -> None:
@@ -49,13 +52,17 @@ class Corrections:
         self._plain_orbits = models.orbits
         self._plain_ionosphere = models.ionosphere
         # A board keeps one ephemeris a satellite, and a service goes on naming the old one for minutes.
-        self._matched: dict[int, Any] = {}
+        self._matched = BroadcastOrbits(_MOST_SATELLITES)
+        self._followed: set[int] = set()
         self._missing: dict[str, set[int]] = {}
         self._epochs = self._active_epochs = 0
 
-    def prepare(self, epoch: "Epoch", place: "Place | None") -> None:
+    def prepare(self, epoch: "Epoch", position_um: tuple[int, int, int] | None) -> None:
         """Called before each rover epoch, with the last position if there is one."""
-        self.active = self._suffice(epoch, place)
+        for satellite in self._followed - {observation.satellite for observation in epoch.observations}:
+            self._followed.remove(satellite)
+            self._matched.release(satellite)
+        self.active = self._suffice(epoch, Place(position_um) if position_um else None)
         self.quality = self.active_quality if self.active else SINGLE
         self._epochs += 1
         self._active_epochs += self.active
@@ -80,14 +87,18 @@ class Corrections:
         return state
 
     def code_bias_m(self, observation: "Observation", time_ns: int) -> float:
-        bias_m: float = self._plain_orbits.code_bias_m(observation, time_ns)
+        corrected = self.active and observation.satellite in self._followed
+        bias_m: float = (self._matched if corrected else self._plain_orbits).code_bias_m(observation, time_ns)
         return bias_m
 
     def corrected(self, satellite: int, time_ns: int) -> "SatelliteState | None":
-        """The state with its corrections; None where they are missing, stale or for another ephemeris."""
+        """The state with its corrections; None where they are missing, stale or for another ephemeris.
+
+        Its origin is this object: the corrections take up the step from one ephemeris to the next.
+        """
         raise NotImplementedError
 
-    def _suffice(self, epoch: "Epoch", place: "Place | None") -> bool:
+    def _suffice(self, epoch: "Epoch", place: Place | None) -> bool:
         """Whether one satellite more is corrected than a position needs, so that a fault would show."""
         count = 0
         clocks = set()
@@ -105,7 +116,7 @@ class Corrections:
                     return True
         return False
 
-    def _usable(self, satellite: int, time_ns: int, place: "Place | None") -> bool:
+    def _usable(self, satellite: int, time_ns: int, place: Place | None) -> bool:
         state = self.corrected(satellite, time_ns)
         if state is None or place is None:
             return state is not None
@@ -116,7 +127,7 @@ class Corrections:
             return False
         return self._covers(time_ns, place, azimuth_rad, elevation_rad)
 
-    def _covers(self, time_ns: int, place: "Place", azimuth_rad: float, elevation_rad: float) -> bool:
+    def _covers(self, time_ns: int, place: Place, azimuth_rad: float, elevation_rad: float) -> bool:
         """Whether the service has all else that this line of sight needs."""
         return True
 
@@ -125,40 +136,35 @@ class Corrections:
 
     def _broadcast_state(
         self, satellite: int, time_ns: int, issue: int, toe_rule: tuple[int, int] | None = None
-    ) -> "tuple[Any, SatelliteState] | None":
-        """The ephemeris of this issue and its state, unless the satellite is unhealthy by now."""
-        state = self._broadcast.state(satellite, time_ns)
-        if state is None:
+    ) -> "SatelliteState | None":
+        """From the ephemeris of this issue, unless the satellite has been declared unhealthy since."""
+        current = self._broadcast.ephemeris(satellite, time_ns)
+        if current and not current.healthy:
             return None
-        for ephemeris in self._candidates(satellite, time_ns, issue, toe_rule, state.origin):
-            if ephemeris and _issue_of(ephemeris, toe_rule) == issue and _is_correctable(ephemeris, time_ns):
-                self._matched[satellite] = ephemeris
-                if ephemeris is not state.origin:
-                    state = self._broadcast.state_from(ephemeris, time_ns)
-                return state and (ephemeris, state)
-        return None
+        if not _matches(self._matched.ephemeris(satellite, time_ns), issue, toe_rule):
+            if toe_rule:
+                # BeiDou's ephemerides come hourly.
+                found = [
+                    self._broadcast.ephemeris(satellite, time_ns + hours * _HOUR_NS) for hours in (0, -1, 1)
+                ]
+            else:
+                found = [self._broadcast.ephemeris(satellite, time_ns, issue)]
+            found = [ephemeris for ephemeris in found if _matches(ephemeris, issue, toe_rule)]
+            if not found:
+                self._note(
+                    satellite, "no ephemeris of the issue that the corrections name; left out meanwhile"
+                )
+                return None
+            self._matched.add(found[0])
+            self._matched.release(satellite)
+        self._followed.add(satellite)
+        return self._matched.state(satellite, time_ns)
 
-    def _candidates(
-        self, satellite: int, time_ns: int, issue: int, toe_rule: tuple[int, int] | None, current: object
-    ) -> "Any":
-        yield current
-        yield self._matched.get(satellite)
-        if toe_rule is None:
-            yield self._broadcast.ephemeris(satellite, time_ns, issue)
-        else:
-            # BeiDou's ephemerides come hourly.
-            for hours in (-1, 1):
-                yield self._broadcast.ephemeris(satellite, time_ns + hours * 3600000000000)
 
-
-def _issue_of(ephemeris: "Any", toe_rule: tuple[int, int] | None) -> int:
+def _matches(ephemeris: "Any", issue: int, toe_rule: tuple[int, int] | None) -> bool:
+    if ephemeris is None or (system_of(ephemeris.satellite) == GALILEO and ephemeris.is_fnav()):
+        return False  # Galileo's corrections are to the I/NAV clock.
     if toe_rule is None:
-        return int(ephemeris.issue)
-    toe_s: int = (ephemeris.time_ns // 1000000000 - 14) % 604800
-    return toe_s // toe_rule[0] % toe_rule[1]
-
-
-def _is_correctable(ephemeris: "Any", time_ns: int) -> bool:
-    """Issues repeat within a day, and Galileo's corrections are to the I/NAV clock."""
-    is_fnav = hasattr(ephemeris, "is_fnav") and ephemeris.is_fnav()
-    return bool(ephemeris.healthy and not is_fnav and abs(time_ns - ephemeris.time_ns) < 4 * 3600000000000)
+        return bool(ephemeris.issue == issue)
+    toe_s: int = (ephemeris.time_ns // SECOND_NS - BEIDOU_BEHIND_GPS_S) % WEEK_S
+    return toe_s // toe_rule[0] % toe_rule[1] == issue

@@ -7,7 +7,7 @@ from micrortk.gnss.geodesy import moved
 from micrortk.gnss.signals import GPS, SBAS, SPEED_OF_LIGHT_MPS, system_of
 from micrortk.gnss.time import SECOND_NS
 from micrortk.models import sbas_geostationary
-from micrortk.models.corrections import NO_MATCHING_EPHEMERIS, Corrections
+from micrortk.models.corrections import Corrections
 from micrortk.models.sbas_messages import Channel, LongTermCorrection
 from micrortk.models.sbas_troposphere import MopsTroposphere
 from micrortk.models.state import SatelliteState
@@ -71,7 +71,7 @@ class SbasCorrections(Corrections):
 
     def state(self, satellite: int, time_ns: int) -> SatelliteState | None:
         if any(channel.forbids(satellite, time_ns // SECOND_NS) for channel in self._channels.values()):
-            self._note(satellite, 'marked "do not use"; left out while that lasted')
+            self._note(satellite, 'marked "do not use"; left out meanwhile')
             return None
         if system_of(satellite) not in (GPS, SBAS):
             # SBAS does not correct these; each has a clock of its own in the solution.
@@ -109,13 +109,11 @@ class SbasCorrections(Corrections):
             state = self._geostationary(satellite, time_ns)
             held = self._channels[satellite].navigation(time_s) if state else None
             matching = [one for one in long_terms if held and one.issue == sbas_geostationary.issue(held[1])]
-            return state and _apply(state, fast, matching[0] if matching else None, time_ns)
+            return state and self._apply(state, fast, matching[0] if matching else None, time_ns)
         for long_term in long_terms:
-            matched = self._broadcast_state(satellite, time_ns, long_term.issue)
-            if matched:
-                return _apply(matched[1], fast, long_term, time_ns)
-        if long_terms:
-            self._note(satellite, NO_MATCHING_EPHEMERIS)
+            state = self._broadcast_state(satellite, time_ns, long_term.issue)
+            if state:
+                return self._apply(state, fast, long_term, time_ns)
         return None
 
     def _geostationary(self, satellite: int, time_ns: int) -> SatelliteState | None:
@@ -123,22 +121,23 @@ class SbasCorrections(Corrections):
         held = channel.navigation(time_ns // SECOND_NS) if channel else None
         return sbas_geostationary.state(held[1], held[0], time_ns) if held else None
 
-
-def _apply(
-    state: SatelliteState, fast: tuple[float, float], long_term: LongTermCorrection | None, time_ns: int
-) -> SatelliteState:
-    clock_m, variance_m2 = fast
-    position_um = state.position_um
-    if long_term:
-        age_s = (time_ns - long_term.reference_s * SECOND_NS) * 1e-9
-        # In both units, a step of the rate is 1/256 of a step of the offset each second.
-        x, y, z, clock = [
-            offset + rate * age_s / 256 for offset, rate in zip(long_term.offsets, long_term.rates)
-        ]
-        position_um = moved(position_um, (x / 8, y / 8, z / 8))
-        clock_m += clock * 2.0**-31 * SPEED_OF_LIGHT_MPS
-    # The rates stay as broadcast: those of the corrections are mostly their rounding.
-    clock_um = state.clock_um + round(clock_m * 1e6)
-    return SatelliteState(
-        position_um, state.velocity_mps, clock_um, state.drift_mps, variance_m2, state.origin
-    )
+    def _apply(
+        self,
+        state: SatelliteState,
+        fast: tuple[float, float],
+        long_term: LongTermCorrection | None,
+        time_ns: int,
+    ) -> SatelliteState:
+        clock_m, variance_m2 = fast
+        position_um = state.position_um
+        if long_term:
+            age_s = (time_ns - long_term.reference_s * SECOND_NS) * 1e-9
+            # In both units, a step of the rate is 1/256 of a step of the offset each second.
+            x, y, z, clock = [
+                offset + rate * age_s / 256 for offset, rate in zip(long_term.offsets, long_term.rates)
+            ]
+            position_um = moved(position_um, (x / 8, y / 8, z / 8))
+            clock_m += clock * 2.0**-31 * SPEED_OF_LIGHT_MPS
+        # The rates stay as broadcast: those of the corrections are mostly their rounding.
+        clock_um = state.clock_um + round(clock_m * 1e6)
+        return SatelliteState(position_um, state.velocity_mps, clock_um, state.drift_mps, variance_m2, self)

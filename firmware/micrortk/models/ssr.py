@@ -4,7 +4,7 @@ from micrortk.gnss import ssr
 from micrortk.gnss.geodesy import dot, moved, norm
 from micrortk.gnss.signals import GLONASS, SPEED_OF_LIGHT_MPS, satellite_name, system_of
 from micrortk.gnss.time import SECOND_NS
-from micrortk.models.corrections import NO_MATCHING_EPHEMERIS, Corrections
+from micrortk.models.corrections import Corrections
 from micrortk.models.state import SatelliteState
 from micrortk.numeric.compiler import const
 
@@ -50,23 +50,21 @@ class SsrCorrections(Corrections):
         clock = self._current(ssr.CLOCK, satellite, time_ns, _TIMEOUT_S)
         if not (orbit and clock and orbit.source == clock.source):
             if self.active:
-                self._note(satellite, "no current orbit and clock corrections; left out while that lasted")
+                self._note(satellite, "no current orbit and clock corrections; left out meanwhile")
             return None
         row = orbit.rows[satellite]
-        matched = self._broadcast_state(satellite, time_ns, row[0], orbit.toe_rule)
-        if matched is None:
-            self._note(satellite, NO_MATCHING_EPHEMERIS)
+        state = self._broadcast_state(satellite, time_ns, row[0], orbit.toe_rule)
+        if state is None:
             return None
-        ephemeris, state = matched
         age_s = _age_s(orbit, time_ns)
         offset_m = tuple((row[axis] + row[axis + 3] * age_s) * 1e-6 for axis in (1, 2, 3))
         constant, linear, square = clock.rows[satellite]
         # A field at its lowest value is how some services say that they have no correction.
         if norm(offset_m) > _LARGEST_ORBIT_CORRECTION_M or abs(constant) >= 209715100:
-            self._note(satellite, "corrections out of range; left out while that lasted")
+            self._note(satellite, "corrections out of range; left out meanwhile")
             return None
         age_s = _age_s(clock, time_ns)
-        clock_um = _broadcast_clock_um(ephemeris, state, time_ns) + constant
+        clock_um = _broadcast_clock_um(state.origin, state, time_ns) + constant
         clock_um += round((linear + square * 1e-3 * age_s) * age_s)
         high_rate = self._current(ssr.HIGH_RATE_CLOCK, satellite, time_ns, _HIGH_RATE_TIMEOUT_S)
         if high_rate and high_rate.source == clock.source and high_rate.time_ns >= clock.time_ns:
@@ -74,7 +72,7 @@ class SsrCorrections(Corrections):
         position_um = moved(state.position_um, _to_earth_fixed(state, offset_m))
         drift_mps = state.drift_mps + linear * 1e-6
         variance_m2 = self._accuracy_m(satellite) ** 2
-        return SatelliteState(position_um, state.velocity_mps, clock_um, drift_mps, variance_m2, state.origin)
+        return SatelliteState(position_um, state.velocity_mps, clock_um, drift_mps, variance_m2, self)
 
     def code_bias_m(self, observation: "Observation", time_ns: int) -> float:
         if self.active:
