@@ -57,12 +57,12 @@ class Corrections:
         self._missing: dict[str, set[int]] = {}
         self._epochs = self._active_epochs = 0
 
-    def prepare(self, epoch: "Epoch", position_um: tuple[int, int, int] | None) -> None:
+    def prepare(self, epoch: "Epoch", place: Place | None) -> None:
         """Called before each rover epoch, with the last position if there is one."""
         for satellite in self._followed - {observation.satellite for observation in epoch.observations}:
             self._followed.remove(satellite)
             self._matched.release(satellite)
-        self.active = self._suffice(epoch, Place(position_um) if position_um else None)
+        self.active = self._suffice(epoch, place)
         self.quality = self.active_quality if self.active else SINGLE
         self._epochs += 1
         self._active_epochs += self.active
