@@ -12,6 +12,10 @@ from micrortk_host.errors import UserError, printable
 # Name: (module under micrortk_host.commands, one line of help).
 COMMANDS = {
     "solve": ("solve", "compute positions from RINEX files or receiver logs"),
+    "deploy": ("deploy", "put the rover on a MicroPython board"),
+    "receiver": ("receiver", "find, name and set up a receiver, and say whether it gives raw phase"),
+    "record": ("record", "record a receiver, and a base, to files"),
+    "run": ("run", "run the rover live on this computer's serial ports"),
 }
 
 _INTERRUPTED = 130  # 128 + SIGINT, as shells report it.

@@ -25,8 +25,11 @@ _GSA_SYSTEMS = b"\x01\x02\x03\x04\x05\x01"
 _GSA_OFFSETS = b"\x00\x40\x00\x00\x00\x0d"
 
 
-def sentences(solution: "Solution") -> "Iterator[bytes]":
-    """One epoch's sentences. Each is built when asked for, so GGA can be on the wire before the rest."""
+def sentences(solution: "Solution", geoid_mm: int | None = None) -> "Iterator[bytes]":
+    """One epoch's sentences. Each is built when asked for, so GGA can be on the wire before the rest.
+
+    `geoid_mm` replaces EGM96 as the height of sea level above the ellipsoid.
+    """
     utc_ms = (solution.time_ns + 500000) // 1000000 - solution.leap_s * 1000
     year, month, day, hour, minute, second, nanosecond = to_calendar(utc_ms * 1000000)
     time = b"%02d%02d%02d.%03d" % (hour, minute, second, nanosecond // 1000000)
@@ -41,7 +44,8 @@ def sentences(solution: "Solution") -> "Iterator[bytes]":
     place = Place(solution.position_um)
     latitude_nanodeg, longitude_nanodeg, height_um = place.geodetic()
     position = b"%s,%s" % (_angle(latitude_nanodeg, 2, b"NS"), _angle(longitude_nanodeg, 3, b"EW"))
-    geoid_mm = separation_mm(latitude_nanodeg, longitude_nanodeg)
+    if geoid_mm is None:
+        geoid_mm = separation_mm(latitude_nanodeg, longitude_nanodeg)
     dop = solution.dop or (99.99, 99.99, 99.99, 99.99)
     hdop = _measure(dop[2], 100)
     yield _gga(solution, time, position, hdop, (height_um + 500) // 1000, geoid_mm)

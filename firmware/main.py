@@ -1,0 +1,13 @@
+"""micrortk: starts the rover at power-up. Ctrl-C stops it; Enter prints a status line."""
+
+from micrortk.rover import hardware, startup
+from micrortk.rover.modules import forget
+
+try:
+    rover, panel = startup.start("settings.ini")
+except ValueError as error:
+    hardware.complain("settings.ini: %s" % error, startup.default_led())
+
+del startup
+forget("board", "micrortk.rover.startup", "micrortk.rover.settings", "micrortk.rover.assembly")
+hardware.run(rover, panel)

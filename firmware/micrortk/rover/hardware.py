@@ -1,0 +1,114 @@
+"""What stays of the board while the loop runs: UARTs, the LED, the console and the watchdog."""
+
+import select
+import sys
+from time import sleep_ms, ticks_ms  # type: ignore[attr-defined]
+
+import machine
+
+from micrortk.numeric.compiler import const
+from micrortk.rover.loop import elapsed_ms
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from micrortk.rover.loop import Rover
+
+_IDLE_MS = const(3)  # Shorter naps cost more in polling than they save in latency.
+_PANEL_MS = const(64)
+_WATCHDOG_MS = const(8000)  # An RP2040 counts to 8388.
+_MOST_FAULTS_IN_A_ROW = const(50)
+
+# By Solution.quality, two seconds of the LED, a bit for each eighth: a blip for none, steady for
+# fixed, fast blinking for float and PPP, slow for the rest.
+_LED_PATTERNS = (0x0001, 0xFFFF, 0x5555, 0x0F0F, 0x0F0F, 0x0F0F, 0x5555)
+_LED_MISTAKE = const(0x0015)
+
+
+class Uart:
+    def __init__(self, uart: "Any", baud: int) -> None:
+        self.write = uart.write
+        self._uart = uart
+        self._baud = baud
+
+    def readinto(self, buffer: memoryview) -> int | None:
+        # Asked for more than it holds, a UART would wait for as long as bytes keep trickling in.
+        waiting = self._uart.any()
+        return self._uart.readinto(buffer, min(waiting, len(buffer))) if waiting else None
+
+    def set_baud(self, baud: int) -> None:
+        if baud != self._baud:
+            self._baud = baud
+            self._uart.init(baudrate=baud)
+
+
+class Panel:
+    """The LED, and the status line: after Enter or `?` on the console, and every `status_interval_s`."""
+
+    def __init__(self, led: "Any", status_interval_s: int, watchdog: bool) -> None:
+        self.watchdog = watchdog
+        self._led = led
+        self._interval_ms = status_interval_s * 1000
+        self._printed_ms = ticks_ms()
+        self._asked = False
+        self._keys = select.poll()
+        self._keys.register(sys.stdin, select.POLLIN)
+
+    def update(self, rover: "Rover", now_ms: int) -> None:
+        _show(self._led, _LED_PATTERNS[rover.quality], now_ms)
+        for _ in range(16):
+            if not self._keys.poll(0):
+                break
+            self._asked |= sys.stdin.buffer.read(1) in b"\r\n?"
+        # A terminal that echoes our own lines must not keep the board busy with answering them.
+        waited_ms = elapsed_ms(now_ms, self._printed_ms)
+        if (self._asked and not 0 <= waited_ms < 500) or 0 < self._interval_ms <= waited_ms:
+            from micrortk.rover.status import line
+
+            self._asked, self._printed_ms = False, now_ms
+            print(line(rover))
+
+
+def run(rover: "Rover", panel: Panel) -> None:
+    """Until Ctrl-C. After a hang, a crash, or faults without end, the watchdog restarts the board."""
+    print("micrortk ready")
+    updated_ms = ticks_ms()
+    try:
+        watchdog = machine.WDT(timeout=_WATCHDOG_MS) if panel.watchdog else None
+        while True:
+            if not rover.step():
+                sleep_ms(_IDLE_MS)
+            now_ms = ticks_ms()
+            if elapsed_ms(now_ms, updated_ms) >= _PANEL_MS:
+                updated_ms = now_ms
+                panel.update(rover, now_ms)
+                if watchdog and rover.faults_in_a_row < _MOST_FAULTS_IN_A_ROW:
+                    watchdog.feed()
+    except KeyboardInterrupt:
+        if panel.watchdog:
+            _stop_watchdog()
+        print("micrortk stopped")
+
+
+def complain(message: str, led: "Any") -> None:
+    """Until Ctrl-C, since nobody may be listening yet."""
+    while True:
+        print("micrortk:", message)
+        for _ in range(32):
+            _show(led, _LED_MISTAKE, ticks_ms())
+            sleep_ms(_PANEL_MS)
+
+
+def _show(led: "Any", pattern: int, now_ms: int) -> None:
+    led.value(pattern >> (now_ms >> 7 & 15) & 1)
+
+
+def _stop_watchdog() -> None:
+    """MicroPython has no call for this, and a running watchdog would cut a deploy short."""
+    if sys.platform == "rp2":
+        # Clear ENABLE in WATCHDOG_CTRL, through the register's bit-clearing alias.
+        base = 0x40058000 if "RP2040" in sys.implementation._machine else 0x400D8000
+        machine.mem32[base + 0x3000] = 1 << 30
+    else:
+        machine.WDT(timeout=86400000)  # An ESP32's can only be given longer: a day.

@@ -1,0 +1,192 @@
+"""The rover's loop: bytes in, solutions out. Streams and clock are handed in, so it runs anywhere.
+
+A stream's `readinto(buffer)` returns at once with the number of bytes that were waiting, or None.
+"""
+
+from micrortk.gnss.solution import NONE
+from micrortk.numeric.compiler import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable, Sequence
+    from typing import Any
+
+    from micrortk.gnss.solution import Solution
+    from micrortk.rover.interfaces import Reader, Writer
+    from micrortk.solve.engine import Engine
+
+_CHUNK_BYTES = const(256)
+_BASE_CHUNKS_WHEN_BEHIND = const(16)
+_COLLECTION_MS = const(30)  # What a garbage collection and the slice before it take on a Pico.
+_SILENCE_MS = const(3000)
+
+
+def elapsed_ms(now_ms: int, then_ms: int) -> int:
+    """`time.ticks_diff` for both interpreters: a board's clock wraps at 2**30 ms, after twelve days."""
+    difference = (now_ms - then_ms) & 0x3FFFFFFF
+    return difference if difference < 0x20000000 else difference - 0x3FFFFFFF - 1
+
+
+class Output:
+    """Writes each solution to some streams, piece by piece as `encode` yields it."""
+
+    def __init__(self, encode: "Callable[[Any], Iterable[bytes]]", *streams: "Writer") -> None:
+        self.lost_bytes = 0  # That a stream had no room for.
+        self._encode = encode
+        self._streams = streams
+
+    def __call__(self, solution: "Any") -> None:
+        for piece in self._encode(solution):
+            for stream in self._streams:
+                self.lost_bytes += len(piece) - (stream.write(piece) or 0)
+
+
+class Rover:
+    """Call `step` for ever. Each output is called with each solution, and `collect` once between epochs."""
+
+    def __init__(
+        self,
+        engine: "Engine",
+        receiver: "Reader",
+        clock_ms: "Callable[[], int]",
+        outputs: "Sequence[Callable[[Any], object]]" = (),
+        base: "Reader | None" = None,
+        collect: "Callable[[], object] | None" = None,
+    ) -> None:
+        self.engine = engine
+        self.receiver = receiver
+        self.base = base
+        self.outputs = outputs
+        self.solution: Solution | None = None  # The latest, until the receiver falls silent.
+        self.epochs = 0
+        self.faults = 0
+        self.faults_in_a_row = 0
+        self.last_fault = ""
+        self._clock_ms = clock_ms
+        self._collect = collect
+        self._garbage = False
+        self._chunk = memoryview(bytearray(_CHUNK_BYTES))
+        # When, by our clock, the first unread epoch was complete or will be; and the time between epochs.
+        self._due_ms = self._answered_ms = self._measured_ms = clock_ms()
+        self._interval_ms = 1000
+        self._skipped_since_answer = 0
+        self._busy_ms = self._latency_ms = 0
+
+    @property
+    def quality(self) -> int:
+        return self.solution.quality if self.solution else NONE
+
+    def step(self) -> bool:
+        """Does the most urgent piece of work. False when there was none, and the caller may sleep."""
+        started_ms = self._clock_ms()
+        try:
+            busy = self._serve(started_ms)
+        except Exception as error:
+            self._count_fault(error)
+            busy = True
+        self._busy_ms += elapsed_ms(self._clock_ms(), started_ms)
+        return busy
+
+    def status(self) -> "dict[str, Any]":
+        from micrortk.rover.status import gather
+
+        return gather(self)
+
+    def measure(self) -> tuple[int, int]:
+        """The load in percent and the longest latency in milliseconds, since the last call."""
+        now_ms = self._clock_ms()
+        figures = 100 * self._busy_ms // max(1, elapsed_ms(now_ms, self._measured_ms)), self._latency_ms
+        self._measured_ms, self._busy_ms, self._latency_ms = now_ms, 0, 0
+        return figures
+
+    def _serve(self, now_ms: int) -> bool:
+        epochs = self.epochs
+        if self._read_receiver(now_ms):
+            if self.epochs != epochs:
+                # Behind the receiver. The base still gets its turn, or the fix would age and be lost.
+                for _ in range(_BASE_CHUNKS_WHEN_BEHIND):
+                    if not self._read_base():
+                        break
+            return True
+        if self.epochs != epochs or self._read_base():
+            return True
+        # Collect after the slow path has made its garbage, but in time for the next epoch.
+        if not (self._garbage and elapsed_ms(self._due_ms, now_ms) < _COLLECTION_MS) and self.engine.work():
+            return True
+        if self._garbage and self._collect:
+            self._garbage = False
+            self._collect()
+            return True
+        if elapsed_ms(now_ms, self._answered_ms) > _SILENCE_MS + self._interval_ms:
+            self.solution = None
+        return False
+
+    def _read_receiver(self, now_ms: int) -> bool:
+        """True if more may be waiting."""
+        count = self.receiver.readinto(self._chunk) or 0
+        behind = count == _CHUNK_BYTES
+        if count:
+            decoder = self.engine.rover_decoder
+            # An epoch that has waited a whole interval has a newer one behind it: answer that instead.
+            decoder.skip_epochs = behind and elapsed_ms(now_ms, self._due_ms) > self._interval_ms
+            skipped = decoder.skipped_epochs
+            for record in decoder.feed(self._chunk[:count]):
+                self._take(record, self._answer, now_ms)
+            for _ in range(decoder.skipped_epochs - skipped):
+                self._skipped_since_answer += 1
+                self._expect_next(now_ms)
+        if not behind and elapsed_ms(now_ms, self._due_ms) > 0:
+            self._due_ms = now_ms  # Nothing is left unread, so the next epoch is not complete yet.
+        return behind
+
+    def _read_base(self) -> bool:
+        """True if more may be waiting, or if decoding took so long that the receiver needs a look."""
+        count = self.base.readinto(self._chunk) if self.base else 0
+        if not count:
+            return False
+        decoder = self.engine.base_decoder
+        frames = decoder.frames
+        for record in decoder.feed(self._chunk[:count]):
+            self._take(record, None, 0)
+        return count == _CHUNK_BYTES or decoder.frames != frames
+
+    def _take(self, record: "Any", answer: "Callable[[Any, int], None] | None", read_ms: int) -> None:
+        # Caught here, a fault costs one record, and the decoder goes on with the bytes after it.
+        try:
+            if not hasattr(record, "observations"):
+                self.engine.add_navigation(record)
+            elif answer:
+                answer(record, read_ms)
+            else:
+                self.engine.add_base(record)
+        except Exception as error:
+            self._count_fault(error)
+
+    def _answer(self, epoch: "Any", read_ms: int) -> None:
+        solution = self.engine.add_rover(epoch)
+        if solution is None:
+            return
+        if self.solution:
+            gap_ms = (solution.tag_ns - self.solution.tag_ns) // 1000000
+            self._interval_ms = max(10, min(30000, gap_ms // (1 + self._skipped_since_answer)))
+        self._skipped_since_answer = 0
+        self.solution = solution
+        self.epochs += 1
+        self._garbage = self._collect is not None
+        arrived_ms = self._expect_next(read_ms)
+        for output in self.outputs:
+            output(solution)
+        self.faults_in_a_row = 0
+        self._answered_ms = self._clock_ms()
+        self._latency_ms = max(self._latency_ms, elapsed_ms(self._answered_ms, arrived_ms))
+
+    def _expect_next(self, read_ms: int) -> int:
+        """Moves on by one epoch; returns when the present one arrived, which was not after it was read."""
+        arrived_ms = self._due_ms if elapsed_ms(read_ms, self._due_ms) > 0 else read_ms
+        self._due_ms = arrived_ms + self._interval_ms
+        return arrived_ms
+
+    def _count_fault(self, error: Exception) -> None:
+        self.faults += 1
+        self.faults_in_a_row += 1
+        self.last_fault = repr(error)

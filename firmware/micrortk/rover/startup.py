@@ -1,0 +1,112 @@
+"""Reads the settings and opens the board's pins. Runs only on a board, and only at the start."""
+
+import gc
+import os
+import sys
+import time
+
+import board
+import machine
+
+from micrortk.numeric.compiler import const
+from micrortk.rover.hardware import Panel, Uart
+from micrortk.rover.settings import MOST_BYTES, Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from micrortk.rover.loop import Rover
+
+# Half a second of 40 signals at 5 Hz; a second's corrections; an epoch's NMEA, or its RTCM from a base.
+_RECEIVER_BUFFER_BYTES = const(4096)
+_BASE_BUFFER_BYTES = const(1536)
+_NMEA_BUFFER_BYTES = const(640)
+_RTCM_BUFFER_BYTES = const(2048)
+_LEAST_BUFFER_BYTES = const(256)
+
+
+def start(path: str) -> "tuple[Rover, Panel]":
+    """A mistake in the settings is a ValueError that names the key."""
+    settings = Settings(_read(path), board.DEFAULTS)
+    clock_ms = time.ticks_ms  # type: ignore[attr-defined]
+    wifi = (
+        _join_wifi(settings, clock_ms)
+        if settings.role == "rover" and settings.base_input == "ntrip"
+        else None
+    )
+
+    # The solver loads before the ports open, or their buffers would fill up meanwhile.
+    from micrortk.rover.assembly import assemble, corrections, managed_receiver
+
+    port = _open(
+        "receiver_pins", settings, board.RECEIVER_UART, settings.receiver_baud, _RECEIVER_BUFFER_BYTES
+    )
+    second_port = _open_second(settings)
+    destinations: list[Any] = [] if settings.output_port == "usb" else [second_port]
+    if settings.output_port != "uart":
+        destinations.append(sys.stdout.buffer)
+    receiver = managed_receiver(settings, clock_ms, port)
+    base = corrections(settings, clock_ms, second_port, wifi)
+    rover = assemble(settings, clock_ms, receiver, base, destinations, gc.collect)
+    try:
+        led = machine.Pin(settings.led_pin, machine.Pin.OUT)
+    except ValueError:
+        raise ValueError("led_pin is not an output of this board")
+    return rover, Panel(led, settings.status_interval_s, settings.watchdog)
+
+
+def default_led() -> "Any":
+    return machine.Pin(board.DEFAULTS["led_pin"], machine.Pin.OUT)
+
+
+def _read(path: str) -> bytes:
+    try:
+        size = os.stat(path)[6]
+    except OSError:
+        return b""  # No file: the defaults.
+    with open(path, "rb") as file:
+        return file.read(min(size, MOST_BYTES + 1))
+
+
+def _open_second(settings: Settings) -> Uart | None:
+    """The UART that output and corrections share."""
+    sends = settings.output_port != "usb"
+    receives = settings.role == "rover" and settings.base_input in ("uart", "mavlink")
+    if not (sends or receives):
+        return None
+    if board.OUTPUT_UART is None:
+        remedy = "output_port must be usb" if sends else "base_input must be ntrip or none"
+        raise ValueError(remedy + ": this board has no second UART to spare")
+    send_bytes = _RTCM_BUFFER_BYTES if settings.role == "base" else _NMEA_BUFFER_BYTES
+    receive_bytes = _BASE_BUFFER_BYTES if receives else _LEAST_BUFFER_BYTES
+    return _open("output_pins", settings, board.OUTPUT_UART, settings.output_baud, receive_bytes, send_bytes)
+
+
+def _open(
+    key: str,
+    settings: Settings,
+    number: int,
+    baud: int,
+    receive_bytes: int,
+    send_bytes: int = _LEAST_BUFFER_BYTES,
+) -> Uart:
+    tx, rx = getattr(settings, key)
+    try:
+        # The pull-up keeps an unplugged input from picking up noise.
+        pins = {"tx": machine.Pin(tx), "rx": machine.Pin(rx, machine.Pin.IN, machine.Pin.PULL_UP)}
+        return Uart(machine.UART(number, baud, rxbuf=receive_bytes, txbuf=send_bytes, **pins), baud)
+    except (ValueError, OSError):
+        raise ValueError("%s: UART %d cannot use GPIO %d and %d" % (key, number, tx, rx))
+
+
+def _join_wifi(settings: Settings, clock_ms: "Any") -> "Any":
+    try:
+        from network import STA_IF, WLAN
+    except ImportError:
+        raise ValueError("base_input = ntrip needs a board with Wi-Fi")
+    if not settings.wifi_name:
+        raise ValueError("base_input = ntrip needs wifi_name")
+    from micrortk.rover.network import Wifi
+
+    return Wifi(WLAN(STA_IF), settings.wifi_name, settings.wifi_password, clock_ms)

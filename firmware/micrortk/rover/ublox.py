@@ -1,0 +1,74 @@
+"""Keeps a u-blox receiver sending raw measurements: sets it up at the start, and again when they stop."""
+
+from micrortk.numeric.compiler import const
+from micrortk.rover.loop import elapsed_ms
+from micrortk.rover.modules import forget
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Generator
+
+    from micrortk.rover.interfaces import Port
+
+_SILENCE_MS = const(4000)
+
+
+class UbloxReceiver:
+    """Reads as `port` does, and never waits: the set-up goes one step further with each read.
+
+    `connector` is the receiver's own port that we are wired to: "uart1", "uart2" or "usb".
+    `found_baud`, if known, is the rate that the receiver is at now, and is tried first.
+    """
+
+    def __init__(
+        self,
+        port: "Port",
+        clock_ms: "Callable[[], int]",
+        baud: int,
+        rate_hz: int,
+        connector: str = "uart1",
+        found_baud: int = 0,
+    ) -> None:
+        self.port = port
+        self.clock_ms = clock_ms
+        self.baud = baud
+        self.rate_hz = rate_hz
+        self.connector = connector
+        self.found_baud = found_baud
+        self.status = "searching"
+        self._heard_ms = clock_ms()
+        self._tail = b""
+        self._setup: Generator[None, bytes, None] | None = None
+        self._begin_setup()
+
+    @property
+    def busy(self) -> bool:
+        """While the set-up runs."""
+        return self._setup is not None
+
+    def readinto(self, buffer: memoryview) -> int:
+        count = self.port.readinto(buffer) or 0
+        now_ms = self.clock_ms()
+        quiet_ms = elapsed_ms(now_ms, self._heard_ms)
+        if self._setup:
+            try:
+                self._setup.send(bytes(buffer[:count]))
+            except StopIteration:
+                self._setup = None
+                self._heard_ms = now_ms
+                forget("micrortk.rover.ublox_setup")
+        elif quiet_ms > _SILENCE_MS // 4:
+            # Looking for a RAWX header takes time, so it is done only once a second.
+            recent = self._tail + bytes(buffer[:count])
+            self._tail = recent[-3:]
+            if b"\xb5\x62\x02\x15" in recent:
+                self._heard_ms = now_ms
+            elif quiet_ms > _SILENCE_MS and count < len(buffer):
+                self._begin_setup()
+        return count
+
+    def _begin_setup(self) -> None:
+        from micrortk.rover.ublox_setup import Setup
+
+        self._setup = Setup(self).run()
+        next(self._setup)

@@ -1,0 +1,165 @@
+"""`micrortk deploy`: compiles the firmware and copies to a board whatever differs from what it has."""
+
+import argparse
+import ast
+import hashlib
+import subprocess
+import sys
+import tempfile
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from tqdm import tqdm
+
+from micrortk_host import firmware_files, live
+from micrortk_host.errors import UserError, printable, warn
+from micrortk_host.firmware_files import LIBRARY, SETTINGS
+from micrortk_host.serial_ports import only_board, open_serial
+
+_OLDEST_MICROPYTHON = (1, 24)
+_PATIENCE_S = 120
+_EMPTY = hashlib.sha256().digest()[:8]  # The digest of what an interrupted copy leaves.
+# As sys.implementation._mpy numbers them.
+_ARCHITECTURES = {"armv6m": 4, "armv7emsp": 7, "xtensawin": 10, "rv32imc": 11}
+
+# Prints the interpreter's version and architecture, and a digest of each file; None for a folder.
+_SURVEY = f"""
+import hashlib, os, sys
+found = dict()
+def visit(path):
+    if os.stat(path)[0] & 0x4000:
+        found[path] = None
+        if path.startswith({LIBRARY!r}):
+            for name in os.listdir(path):
+                visit(path + "/" + name)
+    elif path.startswith(("lib/", "main.py", "board.py", {SETTINGS!r})):
+        digest = hashlib.sha256()
+        with open(path, "rb") as file:
+            while block := file.read(1024):
+                digest.update(block)
+        found[path] = digest.digest()[:8]
+for name in os.listdir():
+    visit(name)
+if "lib" in found and "micrortk" in os.listdir("lib"):
+    visit({LIBRARY!r})
+print((sys.implementation.version[:2], getattr(sys.implementation, "_mpy", 0) >> 10 & 15, found))
+"""
+
+# Starts the rover as main.py does, short of its loop, and prints what is wrong with the settings.
+_CHECK = f"""
+from micrortk.models.geoid import separation_mm
+from micrortk.rover.startup import start
+separation_mm(0, 0)
+try:
+    start({SETTINGS!r})
+    print(None)
+except ValueError as error:
+    print(repr(str(error)))
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--board", required=True, help=", ".join(firmware_files.board_names()))
+    parser.add_argument("--port", help="the board's serial port (default: the only one on USB)")
+    parser.add_argument("--settings", type=Path, metavar="FILE", help=f"replace the board's {SETTINGS}")
+    parser.add_argument("--no-start", action="store_true", help="leave the board at its prompt")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    description = firmware_files.describe(arguments.board)
+    settings = None
+    if arguments.settings:
+        live.read_settings(arguments.settings, description["DEFAULTS"], {})
+        settings = arguments.settings.read_bytes()
+    port = arguments.port or only_board()
+    open_serial(port, 115200).close()  # For its clear errors.
+
+    version, architecture, present = _evaluate(port, _SURVEY)
+    if version < _OLDEST_MICROPYTHON:
+        raise UserError(f"{port}: MicroPython {version[0]}.{version[1]} is too old; install 1.24 or later")
+    if not architecture:
+        warn("this MicroPython loads no machine code, so checksums will be slower")
+    elif architecture != _ARCHITECTURES[description["ARCHITECTURE"]]:
+        raise UserError(f"{port}: this is not the processor of a {arguments.board}; check --board")
+
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = firmware_files.compile_to(Path(scratch), arguments.board, settings)
+        wanted = {path.relative_to(folder).as_posix(): _digest(path) for path in sorted(folder.rglob("*"))}
+        if settings is None and present.get(SETTINGS, _EMPTY) != _EMPTY:
+            wanted[SETTINGS] = present[SETTINGS]
+        changed = [name for name, digest in wanted.items() if digest and digest != present.get(name)]
+        _evaluate(port, _preparation(present, wanted, changed))
+        _copy(port, folder, changed)
+
+    present = _evaluate(port, _SURVEY)[2] if changed else present
+    if damaged := [name for name in changed if present.get(name) != wanted[name]]:
+        raise UserError(f"{port}: {damaged[0]} arrived damaged; run this again")
+    print(f"{port}: {len(changed)} files copied" + ("" if SETTINGS in changed else f", {SETTINGS} kept"))
+    if mistake := _evaluate(port, _CHECK):
+        raise UserError(f"{port}: {SETTINGS}: {mistake}; deploy a corrected file with --settings")
+    print(f"{port}: the rover imports and its settings are good")
+    if not arguments.no_start:
+        _mpremote(port, "reset")
+    return 0
+
+
+def _digest(path: Path) -> bytes | None:
+    return None if path.is_dir() else hashlib.sha256(path.read_bytes()).digest()[:8]
+
+
+def _preparation(present: dict[str, Any], wanted: dict[str, Any], changed: list[str]) -> str:
+    """A script that makes folders, and clears away what is in the way."""
+    lines = ["import os"]
+    # A .py file left by mip or by an older version would be imported before our .mpy.
+    for name in sorted(present, reverse=True):
+        if name.startswith(LIBRARY + "/") and name not in wanted:
+            lines.append(f"os.{'remove' if present[name] else 'rmdir'}({name!r})")
+    lines += [f"os.mkdir({name!r})" for name, digest in wanted.items() if not digest and name not in present]
+    # The files in the root may be the user's own work.
+    for name in changed:
+        if "/" not in name and present.get(name, _EMPTY) != _EMPTY:
+            backups = (f"{name}.{number}.bak" for number in range(1, len(present) + 2))
+            backup = next(candidate for candidate in backups if candidate not in present)
+            lines.append(f"os.rename({name!r}, {backup!r})")
+            print(f"the board's {name} is kept as {backup}")
+    return "\n".join([*lines, "print(None)"])
+
+
+def _copy(port: str, folder: Path, names: list[str]) -> None:
+    """A folder at a time, and the root last: main.py arrives only when all that it imports is there."""
+    batches: dict[str, list[Path]] = {}
+    for name in sorted(names, key=lambda name: ("/" not in name, name == "main.py")):
+        batches.setdefault(str(PurePosixPath(name).parent), []).append(folder / name)
+    sizes = {target: sum(path.stat().st_size for path in paths) for target, paths in batches.items()}
+    with tqdm(total=sum(sizes.values()), unit="B", unit_scale=True, leave=False, disable=None) as progress:
+        for target, paths in batches.items():
+            destination = ":" if target == "." else f":{target}/"
+            _mpremote(port, "cp", "-f", *map(str, paths), destination, extra_s=sizes[target] / 200)
+            progress.update(sizes[target])
+
+
+def _evaluate(port: str, script: str) -> Any:
+    """The value that `script` prints last."""
+    printed = _mpremote(port, "exec", script).strip().splitlines() or [""]
+    try:
+        return ast.literal_eval(printed[-1])
+    except (SyntaxError, ValueError):
+        raise UserError(f"{port}: the board's answer is garbled; run this again") from None
+
+
+def _mpremote(port: str, *words: str, extra_s: float = 0) -> str:
+    command = [sys.executable, "-m", "mpremote", "connect", port, *words]
+    try:
+        result = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=_PATIENCE_S + extra_s
+        )
+    except subprocess.TimeoutExpired:
+        raise UserError(f"{port}: the board stopped answering; plug it in anew and run this again") from None
+    if result.returncode:
+        last_words = printable((result.stdout + result.stderr).strip().rpartition("\n")[2].strip())
+        if "raw repl" in last_words:
+            raise UserError(
+                f"{port}: MicroPython does not answer there; check the port, and that it is installed"
+            )
+        raise UserError(f"{port}: {last_words}; it is safe to run this again")
+    return result.stdout
