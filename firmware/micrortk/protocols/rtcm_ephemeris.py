@@ -5,6 +5,7 @@ from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, satellite
 from micrortk.gnss.time import DAY_S, SECOND_NS, WEEK_S, from_week, nearest
 from micrortk.numeric.bits import sign_magnitude, signed, unsigned
 from micrortk.numeric.compiler import const
+from micrortk.protocols.subframes import sisa_cm, ura_cm
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -105,7 +106,7 @@ def _kepler(decoder: "RtcmDecoder", kind: int, payload: memoryview) -> KeplerEph
         nearest(toc_s - toe_s, WEEK_S, 0),
         orbit + (af0, af1, af2),
         delays_ps,
-        _sisa_cm(ura) if system == GALILEO else _ura_cm(ura),
+        ura_cm(ura) if system != GALILEO else sisa_cm(ura) if ura <= 125 else ura_cm(15),
         not health,
         kind == 1045,
     )
@@ -114,18 +115,6 @@ def _kepler(decoder: "RtcmDecoder", kind: int, payload: memoryview) -> KeplerEph
 def _picoseconds(delay: int) -> int:
     """From units of 2**-32 s."""
     return (delay * 1000000000000 + (1 << 31)) >> 32
-
-
-def _ura_cm(index: int) -> int:
-    """IS-GPS-200, 20.3.3.3.1.3."""
-    return (200, 280, 400, 570, 800, 1130)[index] if index < 6 else 25 << index
-
-
-def _sisa_cm(index: int) -> int:
-    """Galileo OS SIS ICD, 5.1.12."""
-    if index > 125:
-        return 819200
-    return index if index < 50 else (25 + index % 25 if index < 100 else index - 75) * 2 ** (index // 25 - 1)
 
 
 def _reference_time_ns(system: int, week: int, toe_s: int, now_ns: int | None) -> int:
