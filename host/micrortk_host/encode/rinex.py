@@ -16,6 +16,7 @@ from micrortk.gnss.signals import (
 from micrortk.gnss.time import BEIDOU_BEHIND_GPS_S, SECOND_NS, WEEK_S, to_calendar
 from micrortk_host.encode.schedule import LEAD_S, Schedule
 from micrortk_host.encode.units import GLONASS_UNITS, KEPLER_UNITS, week_and_second
+from micrortk_host.errors import UserError
 
 
 def observation_lines(
@@ -25,7 +26,7 @@ def observation_lines(
     epochs = iter(epochs)
     first = next(epochs, None)
     if first is None:
-        raise ValueError("there is no epoch to write")
+        raise UserError("a RINEX file needs an epoch, and none is left to write")
     yield from _opening("OBSERVATION DATA", comment)
     yield from _observation_header(first, signals, schedule)
     station = first.station

@@ -15,6 +15,15 @@ class Fault:
     duration_s: float = 0.0
     receiver: Receiver = "rover"
 
+    def __post_init__(self) -> None:
+        if self.receiver not in ("rover", "base"):
+            raise ValueError("receiver must be rover or base")
+        for name in ("duration_s", "satellites", "delay_s", "share", "baseline_m", "half_cycle_s"):
+            if getattr(self, name, 0) < 0:
+                raise ValueError(f"{name} cannot be negative")
+        if abs(getattr(self, "step_s", 0)) > 0.02:
+            raise ValueError("step_s must be within 0.02")
+
     @property
     def end_s(self) -> float:
         return self.start_s + self.duration_s

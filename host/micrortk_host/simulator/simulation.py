@@ -88,6 +88,7 @@ class Simulation:
         for index, (_, path) in enumerate(self._bases):
             station = Station(index + 1, _RECEIVER_NAME)
             station.name = f"BASE{index + 1}"
+            station.glonass_biases_m = {"1C": 0.0, "2C": 0.0}
             if scenario.moving_base_m is None:
                 station.position_um = earth.micrometres(path(np.zeros(1))[0])
             moving = scenario.moving_base_m is not None and scenario.path != "stand"
