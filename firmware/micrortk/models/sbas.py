@@ -1,7 +1,5 @@
 """SBAS corrections for GPS L1, and ranging to the geostationary satellites (RTCA DO-229)."""
 
-import math
-
 from micrortk.gnss import solution
 from micrortk.gnss.geodesy import moved
 from micrortk.gnss.signals import GPS, SBAS, SPEED_OF_LIGHT_MPS, system_of
@@ -23,6 +21,8 @@ if TYPE_CHECKING:
 
 _MOST_CHANNELS = const(6)
 _SILENCE_S = const(60)  # After this, a satellite gives up its channel to another.
+# Next to no weight: one line of sight on the broadcast model would bias those on the grid.
+_OFF_GRID_VARIANCE_M2 = 1e4
 
 
 class SbasCorrections(Corrections):
@@ -93,10 +93,7 @@ class SbasCorrections(Corrections):
             if slant:
                 return slant
         delay_m, variance_m2 = self._plain_ionosphere.delay(time_ns, place, azimuth_rad, elevation_rad)
-        if self.active:
-            # Outside the grid: the broadcast model, trusted as little as DO-229 J.2.3 does at the equator.
-            variance_m2 = max(variance_m2, 81 / (1 - (0.94798 * math.cos(elevation_rad)) ** 2))
-        return delay_m, variance_m2
+        return delay_m, _OFF_GRID_VARIANCE_M2 if self.active else variance_m2
 
     def corrected(self, satellite: int, time_ns: int) -> SatelliteState | None:
         time_s = time_ns // SECOND_NS

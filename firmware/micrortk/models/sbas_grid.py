@@ -20,11 +20,9 @@ _DELAY_TIMEOUT_S = const(600)
 _NOT_MONITORED = const(15)  # A GIVEI.
 _DO_NOT_USE = const(511)  # A delay.
 _RADIUS_RATIO = 6378.1363 / (6378.1363 + 350)
-# By GIVEI.
-_VARIANCES_M2 = (
-    0.0084, 0.0333, 0.0749, 0.1331, 0.2079, 0.2994, 0.4075, 0.5322,
-    0.6735, 0.8315, 1.1974, 1.8709, 3.326, 20.787, 187.0826,
-)  # fmt: skip
+# By GIVEI. The table goes on to 187 m**2, but those are bounds on storms that the service might not
+# see, not the usual error; as weights they would throw sound satellites away. So it ends at (0.5 m)**2.
+_VARIANCES_M2 = (0.0084, 0.0333, 0.0749, 0.1331, 0.2079, 0.25)
 
 
 class _DoNotUseError(Exception):
@@ -106,7 +104,7 @@ class IonosphereGrid:
             if eighths == _DO_NOT_USE:
                 raise _DoNotUseError
             if indicator != _NOT_MONITORED:
-                return eighths / 8, _VARIANCES_M2[indicator]
+                return eighths / 8, _VARIANCES_M2[min(indicator, 5)]
         return None
 
 

@@ -42,7 +42,6 @@ class _Corrections:
 
     fast_s = udre_s = degradation_s = 0
     fast_issue = fast_eighths = 0
-    previous_s = previous_eighths = 0
     udre = _NOT_MONITORED
     degradation = 15
     # The newest, then the last for another issue: the service changes over minutes after the satellite.
@@ -106,21 +105,17 @@ class Channel:
             return None
         # Without a current degradation factor, assume the worst.
         indicator = held.degradation if time_s - held.degradation_s <= _SLOW_TIMEOUT_S else 15
-        timeout_s = _FAST_TIMEOUTS_S[indicator]
         age_s = time_s - held.fast_s
         if (
-            abs(age_s) > timeout_s
+            abs(age_s) > _FAST_TIMEOUTS_S[indicator]
             or time_s - held.udre_s > _UDRE_TIMEOUT_S
             or time_s - self._mask_s > _MASK_TIMEOUT_S
         ):
             return None
-        step_s = held.fast_s - held.previous_s
-        rate_mps = 0.0
-        if indicator and 0 < step_s <= timeout_s and age_s <= 8 * step_s:
-            rate_mps = (held.fast_eighths - held.previous_eighths) / (8 * step_s)
         stale_m = 0.5e-6 * _DEGRADATIONS_UMPS2[indicator] * (age_s + self._latency_s) ** 2
         variance_m2 = _UDRE_VARIANCES_M2[held.udre] + stale_m * stale_m
-        return held.fast_eighths / 8 + rate_mps * age_s, variance_m2
+        # No range rate: since Selective Availability ended, it only magnifies the rounding to 1/8 m.
+        return held.fast_eighths / 8, variance_m2
 
     def forbids(self, satellite: int, time_s: int) -> bool:
         """Whether the service has marked the satellite "do not use", even without corrections."""
@@ -159,10 +154,6 @@ class Channel:
             held = self._slot(13 * block + index)
             if held is None:
                 continue
-            if held.udre >= _NOT_MONITORED:
-                held.previous_s = 0  # No rate from a value that was not valid.
-            elif held.fast_s != self.heard_s:
-                held.previous_s, held.previous_eighths = held.fast_s, held.fast_eighths
             held.fast_eighths = signed(data, start + 12 * index, 12)
             held.udre = unsigned(data, start + 12 * count + 4 * index, 4)
             held.fast_issue = issue
