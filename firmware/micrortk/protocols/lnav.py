@@ -49,14 +49,24 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
         if syndrome ^ word & 63 not in (0, 0x29, 0x16, 0x3F):
             return None
         bits = bits << 24 | data
+    return read_checked(bits, satellite, collector, context.time_ns, fingerprint)
+
+
+def read_checked(
+    bits: int, satellite: int, collector: Collector, time_ns: int | None, fingerprint: int | None = 0
+) -> "Any":
+    """The same for the 240 bits of a subframe whose parity has been checked and removed."""
+    subframe = bits >> 194 & 7
     if bits >> 232 != 0x8B or not 0 < subframe < 6:
         return None
-    if context.time_ns is None:
+    if time_ns is None:
         return ()
     if subframe > 3:
-        return _ionosphere_and_utc(satellite >> 6, bits, context.time_ns)
+        return (
+            _ionosphere_and_utc(satellite >> 6, bits, time_ns) if bits >> 184 & 63 == _IONOSPHERE_PAGE else ()
+        )
     parts = collector.add(satellite, subframe - 1, 3, bits, issue_of(subframe, bits), fingerprint)
-    return (ephemeris(satellite, parts, context.time_ns),) if parts else ()
+    return (ephemeris(satellite, parts, time_ns),) if parts else ()
 
 
 def issue_of(subframe: int, bits: int) -> int:
@@ -65,8 +75,8 @@ def issue_of(subframe: int, bits: int) -> int:
 
 
 def is_healthy(satellite: int, health: int) -> bool:
-    # QZSS sets the last bit whenever it sends L1 C/A and not L1 C/B.
-    return not (health >> 1 if satellite >> 6 == QZSS else health)
+    # A QZSS satellite sends either L1 C/A or L1 C/B, and flags the other.
+    return not (health & 0b101110 if satellite >> 6 == QZSS else health)
 
 
 def ephemeris(satellite: int, subframes: list[int], near_ns: int) -> KeplerEphemeris | None:

@@ -5,8 +5,8 @@ from micrortk.numeric.compiler import const
 
 # A signal's state is one small integer: its lock time, above these bits.
 _UNREPORTED = const(1)  # The same bit as SLIP.
-_INVERTED = const(2)
-_ODD_EPOCH = const(4)
+_ODD_EPOCH = const(2)
+_INVERTED = const(8)
 LONGEST_MS = const(0x3FFFFFF)
 
 
@@ -32,10 +32,10 @@ class LockTimes:
         self._odd ^= _ODD_EPOCH
         self._count = 0
 
-    def flags(self, key: int, lock_ms: int, inverted: int, phase_reported: bool) -> int:
+    def flags(self, key: int, lock_ms: int, inverted: int, phase_reported: int) -> int:
         """SLIP or zero for the signal `key`, or -1 if this epoch has listed it before.
 
-        `inverted` is 2 if the receiver has moved the phase by half a cycle, else 0. A slip is repeated
+        `inverted` is 8 if the receiver has moved the phase by half a cycle, else 0. A slip is repeated
         until it has gone out with a phase.
         """
         state = self._states.get(key)
@@ -44,11 +44,11 @@ class LockTimes:
         elif state & _ODD_EPOCH == self._odd:
             return -1
         elif (
-            lock_ms < state >> 3 or lock_ms < self._elapsed_ms or not lock_ms or state & _INVERTED != inverted
+            lock_ms < state >> 4 or lock_ms < self._elapsed_ms or not lock_ms or state & _INVERTED != inverted
         ):
             slip = SLIP
         else:
             slip = state & _UNREPORTED
-        self._states[key] = lock_ms << 3 | self._odd | inverted | (0 if phase_reported else slip)
+        self._states[key] = lock_ms << 4 | self._odd | inverted | (0 if phase_reported else slip)
         self._count += 1
         return slip

@@ -55,6 +55,7 @@ class NovatelDecoder:
     def __init__(self, stream: "Decoder") -> None:
         self._stream = stream
         self._station = Station(receiver="NOV")
+        self._station.protocol = "novatel"
         # The two logs round lock times differently, and a stream may hold both.
         self._locks = {_RANGE: LockTimes(), _RANGECMP: LockTimes()}
         self._navigation: Any = None
@@ -64,12 +65,12 @@ class NovatelDecoder:
         message, kind, time_status, week, of_week_ms = unpack_from("<HB", frame, 4) + unpack_from(
             "<BHI", frame, 13
         )
-        body = frame[frame[3] : -4]
+        body = frame[frame[3] : len(frame) - 4]
         if kind & 0xE0 or (kind & 1 and message in self._locks):
             stream.ignore("NovAtel response or second antenna")
             return ()
         if time_status == _TIME_UNKNOWN or not 0 < week < 8192 or of_week_ms > WEEK_S * 1000:
-            stream.ignore("NovAtel %d without a time" % message)
+            stream.ignore("NovAtel log without a time")
             return ()
         time_ns = (week * WEEK_S * 1000 + of_week_ms) * 1000000
         if message in self._locks:
@@ -132,7 +133,7 @@ class NovatelDecoder:
         phase_um = -phase_um if phase_um and status & _PHASE_LOCKED else None
         # The receiver resolves the half cycle by adding one, which is a jump like any other.
         key = satellite << 5 | status >> 21 & 31
-        flags = locks.flags(key, lock_ms, status >> 27 & 2, wanted and phase_um is not None)
+        flags = locks.flags(key, lock_ms, status >> 25 & 8, wanted and phase_um is not None)
         if flags < 0 or not wanted:
             return None
         wavelength_m = SPEED_OF_LIGHT_MPS / carrier_hz

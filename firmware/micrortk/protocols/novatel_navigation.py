@@ -2,14 +2,14 @@
 
 from struct import unpack_from
 
-from micrortk.gnss.navigation import KlobucharParameters, LeapSeconds
+from micrortk.gnss.navigation import GlonassEphemeris, KlobucharParameters, LeapSeconds
 from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, SBAS, SYSTEM_LETTERS
 from micrortk.gnss.time import SECOND_NS, WEEK_S, from_week
 from micrortk.numeric.bits import double_scaled
 from micrortk.numeric.compiler import const
 from micrortk.numeric.fixed import square_root
 from micrortk.protocols.novatel import satellite_of
-from micrortk.protocols.subframes import glonass_ephemeris, kepler_ephemeris, leap_count, sisa_cm
+from micrortk.protocols.subframes import Collector, glonass_ephemeris, kepler_ephemeris, leap_count, sisa_cm
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from micrortk.protocols.stream import Decoder
 
 _IONUTC = const(8)
-_RAWEPHEM = const(41)
+_RAWGPSSUBFRAME = const(25)
+_QZSSRAWSUBFRAME = const(1330)
 _RAWWAASFRAME = const(287)
 _RAWSBASFRAME = const(973)
 
@@ -155,62 +156,85 @@ def _glonass(satellite: int, body: memoryview, _: int) -> "Any":
     return glonass_ephemeris(satellite, issue & 127, time_ns, slot - 7, elements, health < 4)
 
 
+def _ionosphere_and_utc(body: memoryview, time_ns: int) -> "Any":
+    terms = unpack_from("<8d", body)
+    if not all(abs(term) < (1e-5, 1e7)[index >> 2] for index, term in enumerate(terms)):
+        return (None,)  # More than the broadcast fields can hold.
+    if not any(terms):
+        return ()  # The receiver has not yet read them.
+    week, days, current_s, future_s = unpack_from("<IIii", body, 88)
+    count = leap_count(GPS, time_ns, current_s, week, days, future_s)
+    return KlobucharParameters(GPS, terms[:4], terms[4:]), LeapSeconds(count)
+
+
+def _sbas(body: memoryview, time_ns: int) -> "Any":
+    from micrortk.gnss.sbas import SbasMessage
+
+    # The receiver has checked the parity, and logs the 226 bits before it.
+    data = bytes(body[12:40]) + bytes((body[40] & 0xC0, 0, 0, 0))
+    return (SbasMessage(satellite_of(SBAS, body[4]), time_ns, data),) if 119 < body[4] < 164 else ()
+
+
 # By message ID: the system, the length of the body, and its reader.
 _EPHEMERIDES = {
-    7: (GPS, 224, _gps),
-    _RAWEPHEM: (GPS, 102, _raw_gps),
-    723: (GLONASS, 144, _glonass),
-    1122: (GALILEO, 220, _galileo),
-    1309: (GALILEO, 184, _galileo_inav),
-    1336: (QZSS, 228, _gps),
-    1696: (BEIDOU, 196, _beidou),
+    7: (GPS, 224, _gps),  # GPSEPHEM
+    41: (GPS, 102, _raw_gps),  # RAWEPHEM
+    723: (GLONASS, 144, _glonass),  # GLOEPHEMERIS
+    1122: (GALILEO, 220, _galileo),  # GALEPHEMERIS
+    1309: (GALILEO, 184, _galileo_inav),  # GALINAVEPHEMERIS
+    1336: (QZSS, 228, _gps),  # QZSSEPHEMERIS
+    1696: (BEIDOU, 196, _beidou),  # BDSEPHEMERIS
 }
 
 
 class NavigationLogs:
     def __init__(self, stream: "Decoder") -> None:
         self._stream = stream
+        self._collector = Collector()
         self._leap_s: int | None = None
 
     def decode(self, message: int, body: memoryview, time_ns: int) -> "Iterator[Any]":
         stream = self._stream
+        for record in self._records(message, body, time_ns):
+            if record is None:
+                raise IndexError
+            if isinstance(record, LeapSeconds):
+                if record.count == self._leap_s or not 0 <= record.count < 64:
+                    continue
+                stream.context.leap_s = self._leap_s = record.count
+            elif isinstance(record, GlonassEphemeris):
+                stream.context.glonass_channels[record.satellite] = record.channel
+            yield record
+
+    def _records(self, message: int, body: memoryview, time_ns: int) -> "Any":
+        """None stands for a record that is damaged."""
+        stream = self._stream
         if message in _EPHEMERIDES:
             system, length, read = _EPHEMERIDES[message]
-            if len(body) < length:
-                raise IndexError
             if SYSTEM_LETTERS[system] not in stream.systems:
-                return
-            satellite = satellite_of(system, unpack_from("<H", body)[0])
-            ephemeris = read(satellite, body, time_ns) if satellite else None
-            if ephemeris is None:
-                stream.bad_frames += 1
-                return
-            if system == GLONASS:
-                stream.context.glonass_channels[satellite] = ephemeris.channel
-            yield ephemeris
-        elif message == _IONUTC:
-            yield from self._ionosphere_and_utc(body, time_ns)
-        elif message in (_RAWWAASFRAME, _RAWSBASFRAME) and stream.extras:
-            from micrortk.gnss.sbas import SbasMessage
+                return ()
+            satellite = satellite_of(system, body[0] | body[1] << 8)
+            return (read(satellite, body, time_ns) if satellite and len(body) >= length else None,)
+        if message in (_RAWGPSSUBFRAME, _QZSSRAWSUBFRAME):
+            system, start = (GPS, 4) if message == _RAWGPSSUBFRAME else (QZSS, 0)
+            return (
+                self._subframe(system, body[start:], time_ns)
+                if SYSTEM_LETTERS[system] in stream.systems
+                else ()
+            )
+        if message == _IONUTC:
+            return _ionosphere_and_utc(body, time_ns) if len(body) >= 108 else (None,)
+        if message in (_RAWWAASFRAME, _RAWSBASFRAME) and stream.extras:
+            return _sbas(body, time_ns)
+        stream.ignore("NovAtel %d" % message)
+        return ()
 
-            # The receiver has checked the parity, and logs the 226 bits before it.
-            data = bytes(body[12:40]) + bytes((body[40] & 0xC0, 0, 0, 0))
-            if 119 < body[4] < 164:
-                yield SbasMessage(satellite_of(SBAS, body[4]), time_ns, data)
-        else:
-            stream.ignore("NovAtel %d" % message)
+    def _subframe(self, system: int, body: memoryview, time_ns: int) -> "Any":
+        from micrortk.protocols.lnav import read_checked
 
-    def _ionosphere_and_utc(self, body: memoryview, time_ns: int) -> "Iterator[Any]":
-        if len(body) < 108:
-            raise IndexError
-        terms = unpack_from("<8d", body)
-        # Within what the broadcast fields can hold; a receiver that has not yet read them logs zeros.
-        if not any(terms) or not all(abs(term) < (1e-5, 1e7)[index >> 2] for index, term in enumerate(terms)):
-            self._stream.ignore("NovAtel 8 without values")
-            return
-        yield KlobucharParameters(GPS, terms[:4], terms[4:])
-        week, days, current_s, future_s = unpack_from("<IIii", body, 88)
-        count = leap_count(GPS, time_ns, current_s, week, days, future_s)
-        if count != self._leap_s and 0 <= count < 64:
-            self._stream.context.leap_s = self._leap_s = count
-            yield LeapSeconds(count)
+        satellite = satellite_of(system, body[0])
+        if not satellite or len(body) < 38:
+            return (None,)
+        self._collector.expire(time_ns)
+        records = read_checked(int.from_bytes(body[8:38], "big"), satellite, self._collector, time_ns)
+        return (None,) if records is None else records
