@@ -74,7 +74,7 @@ def navigation_record(opening, values, indent=4):
     return "".join(line.rstrip() + "\n" for line in lines)
 
 
-# Broadcast integers in the order of KeplerEphemeris.elements, at the limits of their fields where they can be.
+# Broadcast integers in the order of KeplerEphemeris.elements; two angles are at the limits of their fields.
 ELEMENTS = (
     2702000123, 85899345, -2147483648, 2147483647, 657000001, -1, 12345, -23456, -789,
     -11364, 3932, 72, -124, 22632, -6286, -3048104, -1536, 2048,

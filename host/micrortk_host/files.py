@@ -1,6 +1,7 @@
 """Writing a result so that nothing is lost: not an input, and not an earlier result."""
 
 import contextlib
+import io
 import os
 import shutil
 import sys
@@ -25,6 +26,8 @@ def safe_output(
 ) -> Iterator[IO[Any]]:
     """A stream whose content replaces `path` when the block succeeds. None or "-" is standard output."""
     if path is None or str(path) == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", newline="")  # The same bytes as in a file.
         yield sys.stdout.buffer if binary else sys.stdout
         return
     if any(same_file(path, source) for source in inputs):

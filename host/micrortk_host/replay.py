@@ -19,7 +19,7 @@ def make_engine(session: Session, float32: bool = False) -> "Engine":
     config = load_core("micrortk.solve.config", float32).Config(**session.config_choices)
     module = load_core("micrortk.solve.engine", float32, arrays=config.profile == "host")
     engine: Engine = module.Engine(config, session.span.first_ns)
-    if session.products:
+    if session.products or config.mode.startswith("ppp") or config.corrections == "ssr-mass-centre":
         from micrortk_host import products
 
         products.install(

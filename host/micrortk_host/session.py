@@ -4,6 +4,7 @@ import argparse
 import heapq
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,8 @@ from micrortk_host.inputs import (
     is_epoch,
 )
 from micrortk_host.schedule import AT_START, is_ephemeris
-from micrortk_host.survey import Recording, Span, survey
+from micrortk_host.sequence import in_sequence
+from micrortk_host.survey import Recording, Span, format_time, survey
 
 Event = tuple[str, Any]  # "navigation", "base" or "rover", and the record.
 
@@ -71,9 +73,8 @@ class Session:
             [rover_file, *base_files, *(file for file in further if file.kind in (OBSERVATIONS, LOG))],
             date_ns,
         )
-        self.rover, self.base = recordings[:1], recordings[1 : 1 + len(base_files)]
-        _require_epochs(self.rover)
-        _require_epochs(self.base)
+        self.rover = self._with_epochs(recordings[:1])
+        self.base = self._with_epochs(recordings[1 : 1 + len(base_files)])
         extra_logs = self._attach(recordings[1 + len(base_files) :])
         self.span = _span(self.rover)
         self.config_choices = {"mode": "kinematic" if base else "single", **(choices or {})}
@@ -102,13 +103,13 @@ class Session:
                 config.systems, start_ns, channels, config.corrections != "none", float32, self.warn
             )
             self.readers[role] = reader
-            return _timed(reader.records(parts), role)
+            return _timed(in_sequence(reader.records(parts), partial(_note_stray, parts, reader)), role)
 
         sources: list[Iterable[tuple[int, str, Any]]] = [
             [(due_ns, "navigation", one) for due_ns, one in navigation]
         ]
         sources += [read(file.name, [file], self.span.first_ns) for file in self._streams]
-        if self.base:
+        if self.base:  # Also in a mode without one, for its ephemerides.
             sources.append(read("base", _files(self.base), _span(self.base).first_ns))
         others = heapq.merge(*sources, key=lambda timed: timed[0])
         waiting = next(others, None)
@@ -126,18 +127,26 @@ class Session:
         return min(1.0, self.readers["rover"].bytes_read / sum(file.size() for file in _files(self.rover)))
 
     def _survey(self, files: list[Input], date_ns: int | None) -> list[Recording]:
-        recordings = [survey(file, date_ns) for file in files]
-        undated = [one for one in recordings if one.needs_date and date_ns is None]
-        if not undated:
-            return recordings
-        times_ns = [one.span.first_ns for one in recordings if one.span]
-        times_ns = times_ns or sorted(one.time_ns for one in self._ephemerides())
-        if not times_ns:
-            raise UserError(
-                f"{undated[0].file.name}: RTCM 3 has no date; give its first day with --date YYYY-MM-DD"
-            )
-        date_ns = recordings[0].span.first_ns if recordings[0].span else sorted(times_ns)[len(times_ns) // 2]
+        """RTCM is dated by the user, else by the first recording that has a date, else by the ephemerides."""
+        recordings = []
+        for file in files:
+            recordings.append(one := survey(file, date_ns))
+            if date_ns is None and one.span:
+                date_ns = one.span.first_ns
+        if date_ns is None and (times_ns := sorted(one.time_ns for one in self._ephemerides())):
+            date_ns = times_ns[len(times_ns) // 2]
+        undated = [one.file.name for one in recordings if one.needs_date]
+        if undated and date_ns is None:
+            raise UserError(f"{undated[0]}: RTCM 3 has no date; give its first day with --date YYYY-MM-DD")
         return [survey(one.file, date_ns) if one.needs_date else one for one in recordings]
+
+    def _with_epochs(self, parts: list[Recording]) -> list[Recording]:
+        for one in parts:
+            if not any(other.span for other in parts):
+                raise UserError(_why_empty(one))
+            if one.span is None:
+                self.warn(_why_empty(one))
+        return [one for one in parts if one.span]
 
     def _attach(self, further: list[Recording]) -> list[Input]:
         """Joins further recordings to the rover's or the base's. Returns the logs that continue neither."""
@@ -148,11 +157,12 @@ class Session:
                 min(groups, key=lambda group: _unlikeness(one, group[0])).append(one)
             elif one.file.kind == LOG:
                 left.append(one.file)
+            elif one.span is None:
+                self.warn(_why_empty(one))
             else:
-                _require_epochs([one])
                 raise UserError(
-                    f"{one.file.name}: it does not continue {self.rover[0].file.name}, being of the same time "
-                    "or another marker; if it is the base's, give it with --base"
+                    f"{one.file.name}: it does not continue {self.rover[0].file.name}, being of the same "
+                    "time or another marker; if it is the base's, give it with --base"
                 )
         self.rover.sort(key=_order)
         self.base.sort(key=_order)
@@ -261,6 +271,13 @@ def _timed(records: Iterator[Any], role: str) -> Iterator[tuple[int, str, Any]]:
         yield due_ns, "navigation", record
 
 
+def _note_stray(parts: list[Input], reader: Reader, time_ns: int) -> None:
+    cause = "epochs out of order"
+    reader.ignored[cause] += 1
+    if reader.ignored[cause] == 1 and len(parts) == 1:  # The parts of a recording may well overlap.
+        reader.warn(f"{parts[0].name}: the epoch of {format_time(time_ns)} is out of order and skipped")
+
+
 def _once(paths: Sequence[str | Path], known: Sequence[str | Path] = ()) -> list[str | Path]:
     """Without the repeats that a shell's wildcard brings."""
     kept: list[str | Path] = []
@@ -276,15 +293,11 @@ def _recording(file: Input, remedy: str) -> Input:
     return file
 
 
-def _require_epochs(group: list[Recording]) -> None:
-    for one in group:
-        if one.span:
-            continue
-        if one.file.kind != LOG:
-            list(Reader().records([one.file]))  # For its warnings, which name the lines.
-            raise UserError(f"{one.file.name}: no readable epoch after the header; get a complete copy")
-        found = f" (only {', '.join(one.other_messages[:8])})" if one.other_messages else ""
-        raise UserError(f"{one.file.name}: no raw measurements{found}; {RAW_REMEDY}")
+def _why_empty(one: Recording) -> str:
+    if one.file.kind != LOG:
+        return f"{one.file.name}: no readable epoch after the header; get a complete copy"
+    found = f" (only {', '.join(one.other_messages[:8])})" if one.other_messages else ""
+    return f"{one.file.name}: no raw measurements{found}; {RAW_REMEDY}"
 
 
 def _continues(one: Recording, group: list[Recording]) -> bool:

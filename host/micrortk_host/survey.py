@@ -5,6 +5,7 @@ from typing import NamedTuple
 from micrortk.gnss import time
 from micrortk.gnss.observations import Station
 from micrortk_host.inputs import LOG, Input, Reader, ignore, is_epoch
+from micrortk_host.sequence import in_sequence
 
 _TAIL_BYTES = 1 << 16
 
@@ -35,11 +36,13 @@ class Recording(NamedTuple):
 
 def survey(file: Input, time_ns: int | None) -> Recording:
     reader = _reader(file, time_ns)
-    first = next(filter(is_epoch, reader.records([file])), None)
+    first = next(filter(is_epoch, in_sequence(reader.records([file]), lambda time_ns: None)), None)
     if first is None:
         decoder = reader.decoder
         names = tuple(sorted(decoder.ignored)) if decoder else ()
         return Recording(file, None, Station(), bool(decoder and decoder.needs_date), names)
+    if time_ns is None and file.kind == LOG:
+        return survey(file, first.time_ns)  # RTCM may have dated itself only after its first epochs.
     tail_bytes = _TAIL_BYTES
     while True:
         records = _reader(file, first.time_ns).records([file], tail_bytes)

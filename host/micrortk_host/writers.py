@@ -114,8 +114,7 @@ def _pos_comments(details: Details, coordinates: str) -> Iterator[str]:
 
 
 def _pos_titles(position: str, axes: str) -> str:
-    a, b, c = axes
-    pairs = (a, b, c, a + b, b + c, c + a)
+    pairs = (*list(axes), axes[:2], axes[1:], axes[2] + axes[0])
     return (
         f"{'%  GPST':23}{position}   Q  ns"
         + "".join(f"sd{pair}(m)".rjust(9) for pair in pairs)

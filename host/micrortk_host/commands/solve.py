@@ -16,7 +16,7 @@ from micrortk_host.replay import Session
 from micrortk_host.summary import Summary, listing, reader_lines
 
 _REMEDIES = {
-    reasons.NO_EPHEMERIS: "add a navigation file of that day",
+    reasons.NO_EPHEMERIS: "add a navigation file of that day, and check any --date",
     reasons.TOO_FEW_SATELLITES: "check --systems and --elevation-mask, or add navigation files",
 }
 _ADVICE = {
@@ -44,6 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
             raise UserError(
                 f"{arguments.report}: the report would replace another file of this run; rename it"
             )
+        if not Path(arguments.report).absolute().parent.is_dir():
+            raise UserError(f"{arguments.report}: no such folder; create it or choose another place")
         session.config_choices["diagnostics"] = True
     details = writers.Details(tuple(map(str, session.paths)), _geoid(arguments.geoid))
     ending = Path(arguments.output or "").suffix[1:].lower()
@@ -116,5 +118,8 @@ def _input_notes(session: Session) -> Iterator[str]:
     for role, parts in (("rover", session.rover), ("base", session.base)):
         if len(parts) > 1:
             yield f"{role}: {len(parts)} files joined, from {parts[0].file.name} to {parts[-1].file.name}"
+    stated_um = session.base[0].station.position_um if "base" in session.readers else None
+    if stated_um and "base_position_um" not in session.config_choices:
+        yield f"base: at {' '.join(f'{value / 1e6:.4f}' for value in stated_um)} by its own word"
     for role, reader in sorted(session.readers.items()):
         yield from reader_lines(role, reader)
