@@ -10,7 +10,7 @@ from micrortk.gnss.geodesy import EARTH_ROTATION_RADPS
 from micrortk.gnss.signals import SPEED_OF_LIGHT_MPS
 from micrortk.gnss.time import SECOND_NS
 from micrortk_host.earth.astronomy import Array
-from micrortk_host.products.series import Series
+from micrortk_host.products.series import MARGIN_NS, Series
 
 _NODES = 11  # A polynomial of degree 10.
 _POWERS = np.arange(float(_NODES))
@@ -76,16 +76,23 @@ class Clock:
         index = series.interval(time_ns, _LONGEST_CLOCK_GAP_NS)
         if index is None:
             return None
+        if series.files[index] != series.files[index + 1]:
+            # The next file's clocks take over with a step, so each side keeps to its own line until then.
+            index += 1 if time_ns > series.times_ns[index + 1] - MARGIN_NS else -1
+            if not 0 <= index < len(series.files) - 1 or series.files[index] != series.files[index + 1]:
+                return None
         span_s = (series.times_ns[index + 1] - series.times_ns[index]) / SECOND_NS
         since_s = (time_ns - series.times_ns[index]) / SECOND_NS
         before_s, after_s = series.values[index], series.values[index + 1]
         drift_mps = (after_s - before_s) * SPEED_OF_LIGHT_MPS / span_s
-        share = abs(since_s * (span_s - since_s)) / span_s
-        variance_m2 = self._walk_m2ps * share  # A random walk tied down at both ends.
-        if series.files[index] != series.files[index + 1] and share > 0.25:
-            variance_m2 += 1.0  # Somewhere in here the next file's clocks take over with a step.
-        file = series.files[index + (since_s > 0.25)]
-        return before_s * SPEED_OF_LIGHT_MPS + drift_mps * since_s, drift_mps, variance_m2, file
+        # A random walk that is known at two instants.
+        variance_m2 = self._walk_m2ps * abs(since_s * (span_s - since_s)) / span_s
+        return (
+            before_s * SPEED_OF_LIGHT_MPS + drift_mps * since_s,
+            drift_mps,
+            variance_m2,
+            series.files[index],
+        )
 
     def _random_walk(self) -> float:
         """How fast this clock wanders, from its own second differences: caesium is 100 times a maser."""

@@ -1,8 +1,10 @@
 """Satellite states and biases from precise products."""
 
+import math
 from collections.abc import Iterable
 from typing import TypeVar
 
+from micrortk.gnss.geodesy import EARTH_ROTATION_RADPS
 from micrortk.gnss.observations import Observation
 from micrortk.gnss.signals import SPEED_OF_LIGHT_MPS, satellite_name, system_of
 from micrortk.models.clock_signals import CLOCK_SIGNALS
@@ -17,6 +19,7 @@ from micrortk_host.products.series import MARGIN_NS
 from micrortk_host.products.sp3 import Sp3File
 
 _ORBIT_VARIANCE_M2 = 0.03**2
+_GRAVITY_M3PS2 = 3.986004418e14
 Samples = TypeVar("Samples")
 
 
@@ -86,6 +89,8 @@ class ProductOrbits:
         clock_m, drift_mps, variance_m2, _ = clock
         # Products leave out the relativistic effect of the orbit's eccentricity.
         clock_m -= 2 * (x * vx + y * vy + z * vz) / SPEED_OF_LIGHT_MPS
+        inertial_m2ps2 = (vx - EARTH_ROTATION_RADPS * y) ** 2 + (vy + EARTH_ROTATION_RADPS * x) ** 2 + vz * vz
+        drift_mps -= 2 * (inertial_m2ps2 - _GRAVITY_M3PS2 / math.hypot(x, y, z)) / SPEED_OF_LIGHT_MPS
         position_um = round(x * 1e6), round(y * 1e6), round(z * 1e6)
         variance_m2 += _ORBIT_VARIANCE_M2
         return SatelliteState(position_um, motion[1], round(clock_m * 1e6), drift_mps, variance_m2, self)
