@@ -12,6 +12,7 @@ from micrortk_host.errors import UserError, printable
 # Name: (module under micrortk_host.commands, one line of help).
 COMMANDS = {
     "solve": ("solve", "compute positions from RINEX files or receiver logs"),
+    "validate": ("validate", "compare full precision, 32-bit floats and real MicroPython on a recording"),
     "report": ("report", "plot a solution, alone or against a reference, as one HTML page"),
     "simulate": ("simulate", "make rover and base data with known truth, as files or on serial ports"),
     "deploy": ("deploy", "put the rover on a MicroPython board"),

@@ -35,7 +35,7 @@ class Comparison:
             self.origin_m = np.array(reference)
             self.velocity_offset_mps = track.velocity_mps
         elif self.qualities:
-            self.origin_m = np.median(track.position_m[track.quality == self.qualities[0]], axis=0)
+            self.origin_m = _median(track.position_m[track.quality == self.qualities[0]])
         else:
             self.origin_m = np.full(3, np.nan)
         expected_m = self.origin_m
@@ -72,6 +72,12 @@ def statistics(vectors: Array) -> Iterator[Statistics]:
             sizes = np.abs(values)
             rms = np.sqrt(np.mean(values**2))
             yield Statistics(name, values.mean(), values.std(), rms, np.percentile(sizes, 95), sizes.max())
+
+
+def _median(positions_m: Array) -> Array:
+    """Taken along east, north and up: along the ECEF axes it would leave the ground of a moving rover."""
+    axes = to_local(np.eye(3), positions_m[0])
+    return np.asarray(positions_m[0] + axes @ np.median((positions_m - positions_m[0]) @ axes, axis=0))
 
 
 def _paired(track: Track, reference: Track, values: Array) -> Array:

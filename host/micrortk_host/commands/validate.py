@@ -1,0 +1,127 @@
+"""`micrortk validate`: does a board's arithmetic give the PC's answer on this recording?"""
+
+import argparse
+import math
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from micrortk.gnss.solution import Solution
+from micrortk_host import interpreters, replay
+from micrortk_host.errors import UserError, printable
+from micrortk_host.files import same_file
+from micrortk_host.inputs import ignore
+from micrortk_host.interpreters import Interpreter, ScriptError
+from micrortk_host.replay import Session
+from micrortk_host.summary import Summary, listing
+
+_FULL, _ROUNDED = "full precision", "--float32"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    replay.add_input_arguments(parser)
+    add = parser.add_argument_group("validation").add_argument
+    add("--micropython", metavar="PATH", action="append",
+        help="use this executable or .wasm file; repeat for more; 'none' for none (all found)")  # fmt: skip
+    add("--tolerance", metavar="FACTOR", type=float, default=1.0,
+        help="times 1 mm when fixed, 10 mm otherwise, and 3 mm/s (1)")  # fmt: skip
+    add("--report", metavar="FILE", help="write an HTML report of the run that differs most")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from micrortk_host.validation.differences import Differences
+
+    if not 0 < arguments.tolerance < math.inf:
+        raise UserError("--tolerance must be above zero")
+    session = Session.from_arguments(arguments)
+    if arguments.report and any(same_file(arguments.report, path) for path in session.paths):
+        raise UserError(f"{arguments.report}: this is also an input and would be lost; choose another name")
+    chosen = _interpreters(arguments.micropython, session)
+    session.marker = False  # It would move every run alike.
+    runs = {_FULL: _solve_in_full(session)}
+    session.warn = ignore  # The first run has said it all.
+
+    against_full: dict[str, Differences] = {}
+    notes, passed = [], True
+    for name, solutions, references in _other_runs(session, chosen):
+        if isinstance(solutions, ScriptError):
+            passed = False
+            print(f"{name}: FAILED\n{solutions}", flush=True)
+            notes.append(f"{name}: FAILED to run")
+            continue
+        runs[name] = solutions
+        for reference in references:
+            differences = Differences(solutions, runs[reference], arguments.tolerance)
+            against_full.setdefault(name, differences)
+            passed &= differences.passed
+            print(f"{name} against {reference}", *differences.lines(), sep="\n  ", flush=True)
+            notes.append(f"{name} against {reference}: {'; '.join(differences.lines())}")
+    print("passed" if passed else "FAILED")
+
+    if arguments.report:
+        from micrortk_host.report import write_report
+
+        furthest = max(against_full, key=lambda name: against_full[name].severity())
+        title = f"{Path(arguments.rover).name}: {furthest} against {_FULL}"
+        write_report(arguments.report, runs[furthest], runs[_FULL], title, notes, inputs=session.paths)
+    return 0 if passed else 1
+
+
+def _interpreters(named: list[str] | None, session: Session) -> list[Interpreter]:
+    if named == ["none"]:
+        return []
+    choices = session.config_choices
+    if (
+        session.products
+        or choices["mode"].startswith("ppp")
+        or choices.get("corrections") == "ssr-mass-centre"
+    ):
+        if named:
+            raise UserError(
+                "precise products and PPP's models are read only on a PC; leave out --micropython"
+            )
+        session.warn("precise products and PPP's models are read only on a PC, so no MicroPython is run")
+        return []
+    found = [] if named else [one for one in (interpreters.unix(), interpreters.wasm()) if one]
+    for location in named or interpreters.named_locations():
+        if (interpreter := interpreters.at(location)) is None:
+            raise UserError(f"{location}: no such executable or .wasm file; name a MicroPython")
+        found.append(interpreter)
+    if not found:
+        session.warn("no MicroPython found; name one with --micropython")
+    return list({interpreter.path: interpreter for interpreter in found}.values())
+
+
+def _solve_in_full(session: Session) -> list[Solution]:
+    solutions, summary = list(replay.solve(session)), Summary()
+    for solution in solutions:
+        summary.add(solution)
+    if not any(solution.quality for solution in solutions):
+        raise UserError(
+            f"{session.paths[0]}: nothing to compare, as no epoch could be solved: "
+            f"{listing(summary.unsolved)}; see `micrortk solve`"
+        )
+    print(f"{_FULL}:", "\n".join(summary.lines()), flush=True)
+    return solutions
+
+
+def _other_runs(
+    session: Session, chosen: list[Interpreter]
+) -> Iterator[tuple[str, list[Solution] | ScriptError, list[str]]]:
+    """Each run's name, its solutions, and the names of the runs to compare it with."""
+    from micrortk_host.validation import remote
+
+    yield _ROUNDED, list(replay.solve(session, float32=True)), [_FULL]
+    if not chosen:
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        records = Path(scratch, "records")
+        remote.write_records(records, session.config_choices, session.span.first_ns, session.events())
+        for interpreter in chosen:
+            name = printable(interpreter.name)
+            try:
+                name += f" ({interpreter.float_bits}-bit floats, {'' if interpreter.has_ulab else 'no '}ulab)"
+                references = [_FULL, _ROUNDED] if interpreter.float_bits == 32 else [_FULL]
+                yield name, list(remote.solve(interpreter, records)), references
+            except ScriptError as error:
+                yield name, error, []

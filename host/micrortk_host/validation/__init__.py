@@ -1,0 +1,1 @@
+"""The same recording through different arithmetic, and how far the answers differ."""
