@@ -1,4 +1,4 @@
-"""Writes what an RTK base sends: MSM4 or MSM7, and 1005, 1033 and 1230 (RTCM 10403.3, 3.5)."""
+"""Writes what an RTK base sends: MSM4 or MSM7, 1005, 1033, 1230 and 1020 (RTCM 10403.3, 3.5)."""
 
 from micrortk.gnss.observations import HALF_CYCLE, SLIP
 from micrortk.gnss.signals import BEIDOU, GLONASS, SBAS, WAVELENGTH_BITS, frequency_hz, scaled_wavelength
@@ -9,6 +9,7 @@ from micrortk.protocols.rtcm_msm import LIGHT_MILLISECOND_UM, SIGNALS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from micrortk.gnss.navigation import GlonassEphemeris
     from micrortk.gnss.observations import Epoch, Observation, Station
 
     # By satellite, then by place in the signal mask.
@@ -215,6 +216,26 @@ class RtcmEncoder:
             lock = self._locks[key] = [time_ms, shift_um, time_ms]
         lock[2] = time_ms
         return offset_um - lock[1], time_ms - lock[0]
+
+
+def glonass_ephemeris_frame(ephemeris: "GlonassEphemeris") -> bytes:
+    """A 1020, from which a reader of MSM4 learns the satellite's channel. Optional parts stay empty."""
+    message = BitWriter(1020)
+    message.put(6, ephemeris.satellite & 63)
+    message.put(5, ephemeris.channel + 7)
+    message.put(9, ephemeris.issue // 4)  # The time of the frame is not kept, so tb stands in for it.
+    message.put(7, ephemeris.issue % 4 * 30)
+    message.put(2, 0 if ephemeris.healthy else 2)
+    message.put(7, ephemeris.issue)
+    elements = ephemeris.elements()
+    # Velocity, position and acceleration for each axis; then gamma and tau, each after some unset flags.
+    fields = [(24, 3), (27, 0), (5, 6), (24, 4), (27, 1), (5, 7), (24, 5), (27, 2), (5, 8), (11, 10), (22, 9)]
+    for width, index in fields:
+        message.put({10: 1, 9: 3}.get(index, 0), 0)
+        message.put(1, elements[index] < 0)
+        message.put(width - 1, abs(elements[index]))
+    message.put(107, 0)
+    return message.frame()
 
 
 def _mask_place(satellite: int) -> int:

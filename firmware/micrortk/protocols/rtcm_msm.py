@@ -1,6 +1,6 @@
 """Multiple signal messages, MSM4 to MSM7 (RTCM 10403.3, 3.5.12)."""
 
-from micrortk.gnss.observations import Observation
+from micrortk.gnss.observations import HALF_CYCLE, Observation
 from micrortk.gnss.signals import GLONASS, SBAS, frequency_hz
 from micrortk.numeric.bits import signed, unsigned
 from micrortk.numeric.compiler import const
@@ -57,11 +57,13 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
     channels, wanted = stream.context.glonass_channels, stream.wanted
     names = [SIGNALS[system][2 * slot : 2 * slot + 2].strip() for slot in slots]
     carriers_hz = [frequency_hz(system, name) if name else None for name in names]
+    half_cycles = _set_bits(payload, half_cycle_at, len(cells))
     observations = []
-    row = -1
+    row_end = 0
     for index, cell in enumerate(cells):
-        if cell // signals != row:
+        if cell >= row_end:
             row = cell // signals
+            row_end = (row + 1) * signals
             number = numbers[row] + (20 if system == SBAS else 1)
             satellite = system << 6 | number
             whole_ms = unsigned(payload, whole_at + 8 * row, 8)
@@ -100,7 +102,8 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
             elif lock > 63:
                 lock = (32 | lock & 31) << (min(lock, 704) >> 5) - 1  # DF407 is a small float.
             flags = slip_flag(satellite << 5 | slots[column], lock)
-            flags |= unsigned(payload, half_cycle_at + index, 1) << 1
+            if index in half_cycles:
+                flags |= HALF_CYCLE
         elif code_um is None:
             continue
         if rough_mps != -8192:
@@ -118,14 +121,18 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
 
 def _set_bits(payload: bytes, offset: int, count: int) -> list[int]:
     """The places of the ones in a mask."""
-    places = []
-    for start in range(0, count, 16):
-        width = min(16, count - start)
-        bits = unsigned(payload, offset + start, width) << (16 - width)
-        place = start
+    places: list[int] = []
+    for start in range(0, count, 24):
+        end = min(start + 24, count)
+        bits = unsigned(payload, offset + start, end - start)
+        if bits + 1 == 1 << (end - start):  # As most of a cell mask is.
+            places += range(start, end)
+            continue
+        at = len(places)
         while bits:
-            if bits & 0x8000:
-                places.append(place)
-            bits = bits << 1 & 0xFFFF
-            place += 1
+            step = 1 if bits & 7 else 3
+            end -= step
+            if bits & 1:
+                places.insert(at, end)
+            bits >>= step
     return places
