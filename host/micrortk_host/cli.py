@@ -15,6 +15,8 @@ COMMANDS = {
     "validate": ("validate", "compare full precision, 32-bit floats and real MicroPython on a recording"),
     "report": ("report", "plot a solution, alone or against a reference, as one HTML page"),
     "simulate": ("simulate", "make rover and base data with known truth, as files or on serial ports"),
+    "hil": ("hil", "play a simulation or a recording into a board, and check its answers"),
+    "demo": ("demo", "solve a simulated drive as a board would, and write a report"),
     "deploy": ("deploy", "put the rover on a MicroPython board"),
     "receiver": ("receiver", "find, name and set up a receiver, and say whether it gives raw phase"),
     "record": ("record", "record a receiver, and a base, to files"),

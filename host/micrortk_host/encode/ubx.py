@@ -1,7 +1,6 @@
 """Writes what a u-blox receiver sends: RXM-RAWX and RXM-SFRBX (ZED-F9P interface description)."""
 
 import struct
-from collections import Counter
 from itertools import accumulate
 
 from micrortk.gnss.navigation import GlonassEphemeris
@@ -20,16 +19,17 @@ from micrortk.gnss.signals import (
 from micrortk.gnss.time import SECOND_NS, WEEK_S
 from micrortk_host.encode.navigation_bits import CYCLE_MS, IONOSPHERE_PAGE, Broadcast, broadcast_on
 from micrortk_host.encode.schedule import Schedule
+from micrortk_host.encode.signal_choice import SignalChoice
 from micrortk_host.encode.units import glonass_channel
 
 _GNSS_IDS = {GPS: 0, GALILEO: 2, BEIDOU: 3, QZSS: 5, GLONASS: 6}
-# By system and band: the sigId and the attribute of the signal that the receiver tracks there.
-_SIGNALS = {
-    GPS: {"1": (0, "C"), "2": (3, "L"), "5": (7, "Q")},
-    GLONASS: {"1": (0, "C"), "2": (2, "C")},
-    GALILEO: {"1": (0, "C"), "5": (4, "Q"), "7": (6, "Q")},
-    BEIDOU: {"2": (0, "I"), "7": (2, "I"), "5": (7, "P")},
-    QZSS: {"1": (0, "C"), "2": (5, "L"), "5": (9, "Q")},
+# The sigId by system and band.
+_SIGNAL_IDS = {
+    GPS: {"1": 0, "2": 3, "5": 7},
+    GLONASS: {"1": 0, "2": 2},
+    GALILEO: {"1": 0, "5": 4, "7": 6},
+    BEIDOU: {"2": 0, "7": 2, "5": 7},
+    QZSS: {"1": 0, "2": 5, "5": 9},
 }
 _LONGEST_LOCK_MS = 64500
 _WARM_SATELLITES_PER_S = 20
@@ -43,36 +43,22 @@ def frame(message_class: int, message_id: int, payload: bytes) -> bytes:
 class RawxEncoder:
     """Keeps lock times, so it must be shown every epoch.
 
-    Another receiver's signals, such as L2W, go out under the name of u-blox's signal on that band. Each
-    band keeps to one source, as two may differ by a quarter of a cycle. The rest is left out.
+    Another receiver's signals, such as L2W, go out under the name of u-blox's signal on that band.
     """
 
     def __init__(self) -> None:
-        self._sources: dict[tuple[int, str], str] = {}
+        self._choice = SignalChoice()
         self._locked_ns: dict[tuple[int, str], int] = {}
 
     def epoch(self, epoch: Epoch, leap_s: int) -> bytes:
-        blocks = [self._block(observation, epoch.time_ns) for observation in self.select(epoch)[:255]]
+        blocks = [self._block(observation, epoch.time_ns) for observation in self._choice.select(epoch)[:255]]
         week, of_week_ns = divmod(epoch.time_ns, WEEK_S * SECOND_NS)
         head = struct.pack("<dHbBBB2x", of_week_ns / SECOND_NS, week, leap_s, len(blocks), 1, 1)
         return frame(0x02, 0x15, head + b"".join(blocks))
 
-    def select(self, epoch: Epoch) -> list[Observation]:
-        """The observations that are sent."""
-        counts = Counter((system_of(each.satellite), each.signal) for each in epoch.observations)
-        # The signal that most satellites have, and u-blox's own among equals.
-        for system, signal in sorted(counts, key=lambda key: (-counts[key], not _is_native(*key))):
-            if signal[0] in _SIGNALS.get(system, ()):
-                self._sources.setdefault((system, signal[0]), signal)
-        return [
-            each
-            for each in epoch.observations
-            if self._sources.get((system_of(each.satellite), each.signal[0])) == each.signal
-        ]
-
     def _block(self, observation: Observation, time_ns: int) -> bytes:
         satellite, system = observation.satellite, system_of(observation.satellite)
-        signal_id = _SIGNALS[system][observation.signal[0]][0]
+        signal_id = _SIGNAL_IDS[system][observation.signal[0]]
         wavelength_m = SPEED_OF_LIGHT_MPS / observation.carrier_hz
         cycles = (observation.phase_um or 0) * 1e-6 / wavelength_m
         if is_beidou_geostationary(satellite) and observation.signal[0] in "27":
@@ -103,10 +89,6 @@ class RawxEncoder:
             5 + weakness if observation.range_rate_mps is not None else 15,
             (observation.code_um is not None) | has_phase << 1 | half_cycle_known << 2,
         )
-
-
-def _is_native(system: int, signal: str) -> bool:
-    return _SIGNALS.get(system, {}).get(signal[0], (0, ""))[1] == signal[1]
 
 
 class SfrbxEncoder:

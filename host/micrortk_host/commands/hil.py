@@ -1,0 +1,146 @@
+"""`micrortk hil`: plays a simulation or a recording into a board, and judges what comes back."""
+
+import argparse
+import contextlib
+import json
+import math
+import shutil
+import sys
+from pathlib import Path
+
+from tqdm import tqdm
+
+from micrortk_host import board_link, options
+from micrortk_host.errors import UserError, printable
+from micrortk_host.files import safe_output, same_file
+from micrortk_host.hil import figures, targets
+from micrortk_host.hil.comparison import Comparison, compare
+from micrortk_host.hil.playlist import Playlist, from_session, from_simulation
+from micrortk_host.session import Session
+from micrortk_host.simulator import options as scenario_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("target, one of").add_mutually_exclusive_group(required=True).add_argument
+    add("--port", help="a deployed board, over its one USB cable")
+    add(
+        "--uarts",
+        nargs=2,
+        metavar=("RECEIVER", "OUTPUT"),
+        help="a running board, through two serial adapters",
+    )
+    add("--emulate", metavar="IMAGE.uf2", type=Path, help="an emulated Pico with this MicroPython image")
+    add("--micropython", metavar="PROGRAM", help="a MicroPython executable")
+    add = parser.add_argument_group("lines").add_argument
+    add("--console", metavar="PORT", help="with --uarts: the board's USB port, for load and heap")
+    add("--rover-baud", metavar="BAUD", type=int, default=230400, help="of the receiver's UART (%(default)s)")
+    add("--base-baud", metavar="BAUD", type=int, default=115200, help="of the base and output (%(default)s)")
+
+    add = parser.add_argument_group("a recording, in place of a simulation").add_argument
+    add("files", metavar="ROVER [FILE]", nargs="*", help="as for `micrortk solve`; --duration cuts it short")
+    add("--base", metavar="FILE", action="append", help="the base's recording")
+    add("--date", metavar="YYYY-MM-DD", type=options._date, help="when an RTCM log starts")
+    scenario_options.add_scenario_arguments(parser)
+    options.add_setting_arguments(parser)
+    parser.set_defaults(profile="pico")
+
+    add = parser.add_argument_group("limits; past any, the exit status is 1").add_argument
+    for limit in figures.LIMITS:
+        default = "" if limit.default is None else f" ({limit.default:g})"
+        add(limit.option, dest=limit.option, metavar="N", type=float, help=limit.text + default)
+    add = parser.add_argument_group("output").add_argument
+    add("--json", metavar="FILE", help="the figures as JSON; - is standard output")
+    add("--report", metavar="FILE", help="an HTML report of the board against the truth, or else the PC")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check(arguments)
+    playlist = _playlist(arguments)
+    # Opened first, so that a wrong name shows before a long run and not after it.
+    with safe_output(arguments.json) if arguments.json else contextlib.nullcontext() as json_output:
+        trial = _play(arguments, playlist)
+        comparison = compare(playlist, trial)
+        measured = figures.measure(playlist, trial, comparison)
+        failures = list(figures.failures(measured, vars(arguments)))
+        lines = [f"{label + ':':24} {text}" for label, text in figures.table(measured).items()]
+        lines += [f"FAILED: {failure}" for failure in failures] or ["passed"]
+        print(*map(printable, lines), sep="\n", file=sys.stderr if arguments.json == "-" else sys.stdout)
+        if json_output:
+            print(
+                json.dumps(measured | {"passed": not failures, "failures": failures}, indent=2),
+                file=json_output,
+            )
+    if arguments.report:
+        _write_report(arguments.report, playlist, trial, comparison, lines)
+    return 1 if failures else 0
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    if arguments.console and not arguments.uarts:
+        raise UserError("--console goes with --uarts; for one USB cable alone, use --port")
+    if min(arguments.rover_baud, arguments.base_baud) < 4800:
+        raise UserError("a baud rate must be 4800 or more")
+    if any(math.isnan(vars(arguments)[limit.option] or 0) for limit in figures.LIMITS):
+        raise UserError("a limit must be a number")
+    others = [*arguments.files, *(arguments.base or ()), *scenario_options.input_files(arguments)]
+    others += filter(None, [arguments.emulate, arguments.micropython])
+    for output in filter(None, [arguments.json, arguments.report]):
+        if any(same_file(output, other) for other in others):
+            raise UserError(f"{output}: this would replace another file of this run; choose another name")
+        if not Path(output).parent.is_dir():
+            raise UserError(f"{output}: there is no such folder")
+        others.append(output)
+
+
+def _playlist(arguments: argparse.Namespace) -> Playlist:
+    choices = options.config_choices(arguments)
+    if not arguments.files:
+        if arguments.base or arguments.date:
+            raise UserError("--base and --date go with a rover's recording; a simulation takes --start")
+        return from_simulation(scenario_options.make_simulation(arguments), choices, not arguments.cold)
+    given = scenario_options.scenario_choices(arguments)
+    duration_s = given.pop("duration_s", math.inf)
+    if given:
+        raise UserError("of the simulation's options, only --duration and --cold go with a recording")
+    if not duration_s >= 0.01:
+        raise UserError("--duration must be above zero")
+    session = Session(arguments.files[0], arguments.files[1:], arguments.base or (), choices, arguments.date)
+    return from_session(session, duration_s, not arguments.cold)
+
+
+def _play(arguments: argparse.Namespace, playlist: Playlist) -> targets.Trial:
+    layout = "playing {percentage:3.0f}% |{bar}| {remaining} left"
+    with tqdm(total=playlist.duration_s, bar_format=layout, leave=False, disable=None) as bar:
+
+        def progress(time_s: float) -> None:
+            bar.update(max(0, min(time_s, bar.total) - bar.n))
+
+        bauds = arguments.rover_baud, arguments.base_baud
+        if arguments.emulate:
+            return targets.on_emulator(arguments.emulate, playlist, bauds, progress)
+        if arguments.uarts:
+            return targets.over_uarts(arguments.uarts, arguments.console, playlist, bauds, progress)
+        if arguments.port:
+            connection = board_link.connect(arguments.port, playlist.settings())
+        else:
+            program = shutil.which(arguments.micropython) or arguments.micropython
+            connection = board_link.spawn(program, playlist.settings())
+        with connection as link:
+            return targets.over_link(link, playlist, progress)
+
+
+def _write_report(
+    path: str, playlist: Playlist, trial: targets.Trial, comparison: Comparison, notes: list[str]
+) -> None:
+    from micrortk_host.report import write_report
+    from micrortk_host.report.read_nmea import NmeaReader
+    from micrortk_host.report.track import Track
+
+    if playlist.truth:
+        against, reference = "the truth", [truth.as_solution() for truth in playlist.truth.values()]
+    else:
+        against, reference = "the PC", [pair.computer for pair in comparison.pairs if pair.computer]
+    output = NmeaReader()
+    output.read("\n".join(line for _, line in trial.lines).encode())
+    track = Track.from_points(output.points(playlist.start_ns))
+    write_report(path, track, reference, f"The board against {against}: {playlist.name}", notes)

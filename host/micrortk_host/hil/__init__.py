@@ -1,0 +1,1 @@
+"""Hardware in the loop: plays bytes into a board, and holds its answers against the PC's and the truth."""
