@@ -154,6 +154,11 @@ def test_version_2_squaring_receivers(read, digit, flags):
     assert [one.flags for one in epoch.observations] == [0, 0, flags]
 
 
+def test_version_2_with_its_last_blank_line_trimmed(read):
+    text = header_2() + epoch_2(0, count=2)
+    assert content(read(text.rstrip())) == content(read(text)) != []
+
+
 def test_navigation_returns_to_the_broadcast_integers(read):
     ionosphere, gps, glonass, galileo = read(samples.NAVIGATION_3)
     assert (ionosphere.alpha[0], ionosphere.beta[3]) == (1.8626e-08, -2.6214e05)
@@ -245,6 +250,7 @@ VARIANTS = {
     "blank-lines-around": lambda text: "\n\n" + text + "\n\n\n",
     "blank-lines-between": lambda text: text.replace("\n>", "\n\n>").replace("\n 99", "\n\n 99"),
     "no-last-line-end": lambda text: text[:-1],
+    "end-of-file-remark": lambda text: text + "END OF FILE\n",
     "end-of-file-mark": lambda text: text + "\x1a",
     "zero-filled": lambda text: text + "\0" * 40000,
 }
@@ -281,6 +287,7 @@ DAMAGE = {
     "cut-line": lambda epoch: epoch.replace("123266000.001", "123266000.0"),
     "not-a-number": lambda epoch: epoch.replace("-1234.567", "      nan"),
     "huge": lambda epoch: epoch.replace("-1234.567", "-1234.e99"),
+    "flag": lambda epoch: epoch.replace("  0  3", "  4  3"),
     "month": lambda epoch: epoch.replace(" 03 ", " 13 "),
 }
 

@@ -368,3 +368,17 @@ def test_help_imports_no_command():
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "compute positions" in output
     assert not {"numpy", "micrortk", "micrortk_host.commands"} & set(output.splitlines()[-1].split())
+
+
+@pytest.mark.parametrize("name", ["rover.obs", "base.obs", "day.nav"])
+def test_wrong_digits_never_stop_a_run(solve, here, name):
+    generator, original, solved = random.Random(5), (here / name).read_bytes(), 0
+    digits = [at for at, byte in enumerate(original) if chr(byte).isdigit()]
+    for _ in range(6):
+        data = bytearray(original)
+        for at in generator.sample(digits, len(digits) // 300):
+            data[at] = generator.choice(b"0123456789")
+        (here / name).write_bytes(data)
+        status, rows, _ = solve(*RINEX)
+        solved += status == 0 and len(rows) >= EPOCHS - 3
+    assert solved >= 4

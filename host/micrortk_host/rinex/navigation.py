@@ -91,6 +91,8 @@ class NavigationReader:
                 for _ in text.header_lines(self._lines):
                     pass
                 continue
+            if line.startswith("END OF") or line.endswith("COMMENT"):
+                continue
             if line[:1] == ">" if self._version >= 4 else line[:2].strip():
                 if record:
                     yield number, record

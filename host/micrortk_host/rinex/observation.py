@@ -16,11 +16,13 @@ from micrortk_host.rinex.header import Header
 MAX_SATELLITES = 999  # In one epoch: what the count's three digits allow.
 _FIELD = 16  # A value of 14 characters, the loss-of-lock indicator and a digit of signal strength.
 _BLANK = " " * 14
-_POWER_FAILURE, _LAST_EVENT = 1, 5
+_POWER_FAILURE, _REPAIRED_SLIPS = 1, 6  # Epoch flags. Those between them bring header records.
 _LOCK_FLAGS = {" ": 0} | {str(bits): bits & (SLIP | HALF_CYCLE) for bits in range(10)}
 # Under a wavelength factor of two, version 2 sets bit 1 for the exception: whole cycles.
 _SQUARED_LOCK_FLAGS = {digit: flags ^ HALF_CYCLE for digit, flags in _LOCK_FLAGS.items()}
 _NUMBERS = re.compile(r"[-+. 0-9]*")
+_REMARK = re.compile(r"\W*[A-Za-z]{3}|.*COMMENT$")
+_MEASUREMENTS = re.compile(r"[A-Z]?[-. 0-9]*\.\d{3}[ \d]{0,2}")
 _VERSION_2_EPOCH = re.compile(r"(?:(?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}  [ \d]| {28}[2-5])[ \d]{2}\d")
 
 
@@ -48,6 +50,7 @@ class _Record(NamedTuple):
     number: int
     opening: str
     body: list[str]
+    is_last: bool = False
 
 
 class ObservationReader:
@@ -118,7 +121,7 @@ class ObservationReader:
                 room -= 1
                 body.append(line)
         if record.opening or any(body):
-            yield record
+            yield record._replace(is_last=True)
 
     def _room(self) -> int:
         """More lines than an epoch can have, yet few enough to hold."""
@@ -134,12 +137,13 @@ class ObservationReader:
             else (opening[:26], opening[26:29], opening[29:32])
         )
         event = int(flag.strip() or 0)
-        if event > _POWER_FAILURE:
-            if event <= _LAST_EVENT:
-                for line in record.body:
-                    self.header.read(line, self._lines)
-                self._layouts.clear()
+        if event == _REPAIRED_SLIPS:
             return None
+        if event > _POWER_FAILURE:
+            self._read_event(record.body)
+            return None
+        while record.body and _REMARK.match(record.body[-1]):  # Such as "END OF FILE".
+            record.body.pop()
         time_ns = self.header.to_gps_time(text.parse_time(date))
         rows = record.body if modern else self._join_version_2(record, int(count))
         sound = len(rows) == int(count)
@@ -155,12 +159,21 @@ class ObservationReader:
             raise ValueError("damaged epoch")
         return Epoch(time_ns, observations, self.header.station)
 
+    def _read_event(self, body: list[str]) -> None:
+        for line in body:
+            self.header.read(line, self._lines)
+        self._layouts.clear()
+        if any(map(_MEASUREMENTS.fullmatch, body)):
+            raise ValueError("an epoch whose first line is damaged")
+
     def _join_version_2(self, record: _Record, count: int) -> list[str]:
         """Rewrite an epoch as version 3 has it: one row a satellite, with its name in front."""
         name_lines = max(0, count - 1) // 12
         lines_each = -(-len(self.header.types_of("")) // 5)
         expected = name_lines + count * lines_each
         body = record.body
+        if record.is_last and 0 < expected - len(body) < lines_each:
+            body = body + [""] * (expected - len(body))  # Editors trim blank lines off a file's end.
         if len(body) < expected or any(body[expected:]):
             body = _without_stray_blanks(body, expected)
         names = "".join(line[32:68].ljust(36) for line in (record.opening, *body[:name_lines]))

@@ -75,7 +75,7 @@ def split_label(line: str, labels: Iterable[str]) -> tuple[str, str]:
     # Looked for at the end: in column 61 it would be missed after a character of several bytes.
     upper = line[50:].upper()
     label = next((label for label in labels if upper.endswith(label)), "")
-    return label, line[: len(line) - len(label)].ljust(60)
+    return label, line[: len(line) - len(label)].replace("\0", " ").ljust(60)
 
 
 def parse_time(text: str) -> int:
