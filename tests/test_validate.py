@@ -1,0 +1,96 @@
+"""`micrortk validate`, and through it the engine on real interpreters."""
+
+import copy
+import re
+
+import pytest
+
+from micrortk.gnss.solution import FIXED, FLOAT, SINGLE, Solution
+from micrortk_host import cli
+from micrortk_host.validation.differences import Differences
+
+
+def run_of(quality, count=200):
+    run = [Solution(index * 10**9) for index in range(count)]
+    for solution in run:
+        solution.quality, solution.position_um, solution.velocity_mps = (
+            quality,
+            (6 * 10**12, 0, 0),
+            (1.0, 0, 0),
+        )
+    return run
+
+
+@pytest.mark.parametrize(
+    ("quality", "change", "epochs", "passes"),
+    [
+        (FIXED, {"position_um": (6 * 10**12, 900, 0)}, 200, True),
+        (FIXED, {"position_um": (6 * 10**12, 1100, 0)}, 3, False),
+        (FIXED, {"position_um": (6 * 10**12, 10**6, 0)}, 1, True),
+        (SINGLE, {"position_um": (6 * 10**12, 9000, 0)}, 200, True),
+        (SINGLE, {"position_um": (6 * 10**12, 11000, 0)}, 3, False),
+        (SINGLE, {"velocity_mps": (1.0029, 0, 0)}, 200, True),
+        (SINGLE, {"velocity_mps": (1.0031, 0, 0)}, 3, False),
+        (SINGLE, {"velocity_mps": (float("nan"), 0, 0)}, 1, False),
+        (SINGLE, {"velocity_mps": None}, 3, False),
+        (FIXED, {"quality": FLOAT}, 2, True),
+        (FIXED, {"quality": FLOAT}, 3, False),
+    ],
+)
+def test_the_tolerances(quality, change, epochs, passes):
+    reference = run_of(quality)
+    run = copy.deepcopy(reference)
+    for solution in run[:epochs]:
+        vars(solution).update(change)
+    differences = Differences(run, reference)
+    assert differences.passed == passes == ("FAILED" not in "".join(differences.lines()))
+
+
+def test_a_run_that_stops_early_fails():
+    assert not Differences(run_of(FIXED, 190), run_of(FIXED)).passed
+
+
+@pytest.fixture(scope="module")
+def recording(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("validate")
+    assert cli.main(["simulate", str(folder), "--duration", "12", "--rate", "1", "--track", "GRE"]) == 0
+    return [str(folder / "rover.ubx"), "--base", str(folder / "base.rtcm3")]
+
+
+def fixed_figures(output, run):
+    """The count of fixed epochs and their largest difference in millimetres."""
+    found = re.search(
+        rf"^{re.escape(run)}.*\n.*\n +fixed +(\d+) epochs.* at most ([\d.]+)", output, re.MULTILINE
+    )
+    return int(found[1]), float(found[2])
+
+
+def test_a_simulated_drive_fixes_alike_on_each_interpreter(recording, micropython, capsys):
+    assert cli.main(["validate", *recording, "--micropython", str(micropython.path)]) == 0
+    output = capsys.readouterr().out
+    for run in ("--float32", micropython.path.name):
+        epochs, largest_mm = fixed_figures(output, run)
+        assert epochs >= 8 and largest_mm < 1
+    assert ("against --float32" in output) == (micropython.float_bits == 32)
+
+
+def test_a_real_recording_fixes_alike_on_every_interpreter_found(data, unix_micropython, capsys, monkeypatch):
+    monkeypatch.chdir(data / "rtk/fujisawa-static-5km")
+    arguments = (
+        "SEPT078M1.21O SEPT078M.21P --base 3034078M1.21O --base-pos -3959400.631 3385704.533 3667523.111"
+    )
+    assert cli.main(["validate", *arguments.split()]) == 0
+    epochs, largest_mm = fixed_figures(capsys.readouterr().out, unix_micropython.name)
+    assert epochs >= 55 and largest_mm < 1
+
+
+def test_past_the_tolerance_it_fails_and_still_reports(recording, tmp_path, capsys):
+    options = ["--micropython", "none", "--tolerance", "1e-6", "--report", str(tmp_path / "report.html")]
+    assert cli.main(["validate", *recording, "--profile", "pico", *options]) == 1
+    assert "FAILED: over" in capsys.readouterr().out
+    assert "--float32 against full precision" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("name", "status"), [("false", 1), ("true", 1), ("no-such-micropython", 2)])
+def test_a_broken_interpreter_does_not_pass(recording, name, status):
+    assert cli.main(["validate", recording[0], "--systems", "G", "--micropython", name]) == status
