@@ -36,12 +36,21 @@ def narrow(record: _Record) -> _Record:
     value: Any = record
     if isinstance(value, float):
         value = rounded(value)
+    elif (attributes := getattr(value, "__dict__", None)) is not None:
+        if type(value).__name__ != Station.__name__:
+            value = object.__new__(type(record))
+            value.__dict__ = _narrow_values(attributes)
     elif isinstance(value, (list, tuple)):
         value = type(value)([narrow(item) for item in value])
     elif isinstance(value, dict):
-        value = {key: item if type(item) in _UNCHANGED else narrow(item) for key, item in value.items()}
-    elif hasattr(value, "__dict__") and type(value).__name__ != Station.__name__:
-        value = object.__new__(type(record))
-        value.__dict__ = narrow(vars(record))
+        value = _narrow_values(value)
     narrowed: _Record = value
     return narrowed
+
+
+def _narrow_values(table: dict[Any, Any]) -> dict[Any, Any]:
+    copy = table.copy()
+    for key, item in table.items():
+        if type(item) not in _UNCHANGED:
+            copy[key] = narrow(item)
+    return copy

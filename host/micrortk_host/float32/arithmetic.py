@@ -26,10 +26,11 @@ def rounded(value: float) -> float:
 
 def from_integer(value: int) -> float:
     """A board converts a big integer digit by digit, so digits past the 25th bit cannot tip the rounding."""
-    dropped_bits = (value.bit_length() - 25) // _DIGIT_BITS * _DIGIT_BITS
-    if dropped_bits <= 0:
+    spare_bits = value.bit_length() - 25
+    if spare_bits < _DIGIT_BITS:
         _cell[0] = value
     else:
+        dropped_bits = spare_bits - spare_bits % _DIGIT_BITS
         size = float(abs(value) >> dropped_bits << dropped_bits) if dropped_bits < 128 else math.inf
         _cell[0] = size if value > 0 else -size
     return _cell[0]
@@ -72,13 +73,15 @@ def settled(result: Any) -> Any:
 
 def _binary(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     def apply(left: Any, right: Any) -> Any:
+        if type(left) is int and type(right) is float:
+            left = from_integer(left)
+        elif type(left) is float and type(right) is int:
+            right = from_integer(right)
         result = operation(left, right)
         if type(result) is not float:
             return settled(result)
-        if type(left) is int:
-            result = operation(from_integer(left), from_integer(right) if type(right) is int else right)
-        elif type(right) is int:
-            result = operation(left, from_integer(right))
+        if type(left) is type(right) is int:  # A quotient, or a negative power.
+            result = operation(from_integer(left), from_integer(right))
         _cell[0] = result
         return _cell[0]
 
