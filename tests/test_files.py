@@ -89,8 +89,9 @@ def test_a_cut_archive_gives_its_start_and_a_warning(save, packer):
         (b"$GNGGA,120000.00,,,,,0,00,99.99,,,,,,*7B\r\n", r"no raw measurements \(only NMEA\)"),
         (random.Random(1).randbytes(50000), "not RINEX, a UBX"),
         (PLAIN.replace(b"OBSERVATION DATA   ", b"METEOROLOGICAL DATA"), "not RINEX|weather"),
+        (b"\xb5\x62\x02\x15\x00\x10" * 600000, "not RINEX, a UBX"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_refusals_name_the_file_and_the_cause(save, data, message):
     with pytest.raises(UserError, match="misleading.txt: .*" + f"({message})"):

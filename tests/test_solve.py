@@ -222,9 +222,21 @@ def test_logs_split_in_the_middle_of_a_frame_are_solved_as_one(solve, clean, her
         cut = len(data) * 3 // 4
         (here / ("1" + name)).write_bytes(data[:cut])
         (here / ("2" + name)).write_bytes(gzip.compress(data[cut:]))
-    assert solve("2rover.ubx", "1rover.ubx", "--base", "2base.rtcm3", "--base", "1base.rtcm3").rows == clean(
-        LOGS
-    )
+    assert solve("2rover.ubx", "1rover.ubx", "--base", "2base.rtcm3", "1base.rtcm3").rows == clean(LOGS)
+
+
+def test_alike_logs_are_told_apart_by_name_as_a_last_resort(here):
+    data = (here / "rover.ubx").read_bytes()
+    for name in ("car", "roof"):
+        (here / f"{name}-1.ubx").write_bytes(data[: len(data) * 3 // 4])
+        (here / f"{name}-2.ubx").write_bytes(data[len(data) * 3 // 4 :])
+    session = replay.Session("car-1.ubx", ["roof-2.ubx", "car-2.ubx"], ["roof-1.ubx"])
+    assert [part.file.name for part in session.rover + session.base] == [
+        "car-1.ubx",
+        "car-2.ubx",
+        "roof-1.ubx",
+        "roof-2.ubx",
+    ]
 
 
 def test_terminal_text_and_cut_frames_around_a_log_change_nothing(solve, clean, here):
@@ -382,3 +394,33 @@ def test_wrong_digits_never_stop_a_run(solve, here, name):
         status, rows, _ = solve(*RINEX)
         solved += status == 0 and len(rows) >= EPOCHS - 3
     assert solved >= 4
+
+
+def test_an_sbas_log_turns_corrections_on_and_arrives_in_step(here, simulation):
+    week, second = divmod(simulation.scenario.start_ns // 10**9, 604800)
+    null_message = "53FC" + "0" * 54
+    (here / "sky").write_text(
+        "".join(f"{week} {second + step} 137 63 : {null_message}\n" for step in (-5, 2, 999))
+    )
+    session = replay.Session("rover.obs", ["sky", "day.nav"])
+    names = [type(record).__name__ for _, record in session.events()]
+    assert session.config_choices["corrections"] == "sbas"
+    assert [names[:at].count("Epoch") for at, name in enumerate(names) if name == "SbasMessage"] == [0, 2]
+
+
+def test_an_ssr_stream_turns_corrections_on(solve, data):
+    folder = data / "ssr/lama-2026-188"
+    files = [str(next(folder.glob(pattern))) for pattern in ("LAMA*", "BRDC*", "ssr.*")]
+    assert replay.Session(files[0], files[1:]).config_choices["corrections"] == "ssr"
+    plain, corrected = (position_m(solve(*files[:count]).rows[3]) for count in (2, 3))
+    assert math.dist(plain, corrected) > 0.1
+    assert math.dist(corrected, (3524522.5558, 1329693.9523, 5129846.5447)) < 6  # By the IGS's SINEX.
+
+
+def test_precise_orbits_serve_in_place_of_navigation_data(solve, data):
+    files = [
+        str(data / "ppp/ccj2-2021-210-osb" / name)
+        for name in ("ccj22100.21o.gz", "gps-only.sp3.gz", "ccj2.atx")
+    ]
+    last = solve(*files, "--systems", "G", "--ionosphere", "free").rows[-1]
+    assert math.dist(position_m(last), (-4490605.0986, 3483895.0679, 2884928.3343)) < 6  # By the IGS's SINEX.

@@ -26,6 +26,7 @@ SBAS_LOG = "SBAS messages"
 RAW_REMEDY = "turn on RAWX, MSM or RANGE (`micrortk receiver`) and record again"
 
 MAX_BYTES_BEFORE_FIRST_FRAME = 4 << 20
+_MOST_FALSE_FRAMES = 1000  # Each costs a checksum. Noise has about 300 in the bytes that are searched.
 _HEAD_BYTES = 1 << 14
 _PIECE_BYTES = 1 << 13
 
@@ -65,8 +66,8 @@ def _holds_frames(data: bytes) -> bool:
     decoder.skip_epochs = True
     for start in range(0, len(data), 256):
         list(decoder.feed(data[start : start + 256]))
-        if decoder.frames:
-            return True
+        if decoder.frames or decoder.bad_frames > _MOST_FALSE_FRAMES:
+            return decoder.frames > 0
     list(decoder.flush())
     return decoder.frames > 0
 

@@ -28,12 +28,12 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         help="navigation data, products, corrections, more of the recording",
     )
     add("--base", metavar="FILE", action="append", help="the base's recording; repeat it for each part")
-    add("--date", metavar="YYYY-MM-DD", type=_date, help="when an RTCM log starts, if no other file tells")
+    add("--date", metavar="YYYY-MM-DD", type=date_ns, help="when an RTCM log starts, if no other file tells")
     add_setting_arguments(parser)
     add("--marker", action="store_true", help="subtract the antenna offset in the rover's RINEX header")
 
 
-def add_setting_arguments(parser: argparse.ArgumentParser) -> None:
+def add_setting_arguments(parser: argparse.ArgumentParser, profile: str = "host") -> None:
     add = parser.add_argument_group("solution").add_argument
     position: dict[str, Any] = {"metavar": ("X", "Y", "Z"), "nargs": 3, "type": _number}
     add(
@@ -45,7 +45,7 @@ def add_setting_arguments(parser: argparse.ArgumentParser) -> None:
     add("--base-pos", **position, help="the base's antenna reference point, in ECEF metres")
     add("--rover-pos", **position, help="the same for the rover, in the mode fixed")
     add("--systems", metavar="GRECJ", type=str.upper, help="GPS, GLONASS, Galileo, BeiDou, QZSS, SBAS (S)")
-    add("--profile", choices=PROFILES, help="the capacities and pace of this machine (host)")
+    add("--profile", choices=PROFILES, help=f"the capacities and pace of this machine ({profile})")
     add("--bands", type=int, choices=(1, 2, 3), help=f"at most this many a satellite ({Config.bands})")
     add("--elevation-mask", dest="elevation_mask_deg", metavar="DEGREES", type=_number,
         help=f"ignore satellites below this ({Config.elevation_mask_deg:g})")  # fmt: skip
@@ -118,7 +118,7 @@ def _positive(word: str) -> float:
     return value
 
 
-def _date(word: str) -> int:
+def date_ns(word: str) -> int:
     """Noon, which is within half a day of any time on that date, as GLONASS's time of day needs."""
     try:
         day = datetime.date.fromisoformat(word.replace("/", "-"))
@@ -127,3 +127,6 @@ def _date(word: str) -> int:
     if not 1980 <= day.year < 2200:
         raise argparse.ArgumentTypeError(f"{word!r} is outside the years 1980 to 2199")
     return time.from_calendar(day.year, day.month, day.day, 12)
+
+
+_date = date_ns

@@ -3,25 +3,31 @@
 from collections.abc import Iterable
 from typing import Any
 
-from micrortk.gnss.signals import GLONASS, GPS, QZSS, system_of
+from micrortk.gnss.signals import system_of
 from micrortk.gnss.time import SECOND_NS
+from micrortk_host.encode.schedule import LEAD_S
 
 AT_START = -(1 << 63)
-
-# How long before its reference time a satellite begins to send an ephemeris.
-_LEAD_S = {GPS: 7200, QZSS: 3600, GLONASS: 900}
 
 
 def is_ephemeris(record: object) -> bool:
     return type(record).__name__.endswith("Ephemeris")
 
 
+def content(record: object) -> str:
+    """Equal for two records exactly if they say the same."""
+    return repr(vars(record))
+
+
+def middle_ns(records: Iterable[Any]) -> int | None:
+    """The median time of the ephemerides among `records`, which a stray one does not move."""
+    times_ns = sorted(record.time_ns for record in records if is_ephemeris(record))
+    return times_ns[len(times_ns) // 2] if times_ns else None
+
+
 def in_order(ephemerides: Iterable[Any]) -> list[Any]:
     """Without repeats, and in an order that does not depend on the order of files or records."""
-    by_content = {
-        (one.time_ns, one.satellite, one.issue, not one.healthy, one.elements(), _is_fnav(one)): one
-        for one in ephemerides
-    }
+    by_content = {(one.time_ns, one.satellite, not one.healthy, content(one)): one for one in ephemerides}
     return [by_content[key] for key in sorted(by_content)]
 
 
@@ -29,10 +35,9 @@ def parameters(by_file: list[list[Any]], start_ns: int) -> list[Any]:
     """One ionosphere a system and one count of leap seconds, from the file that is nearest in time."""
     candidates = []
     for records in by_file:
-        times_ns = sorted(record.time_ns for record in records if is_ephemeris(record)) or [start_ns]
-        distance_ns = abs(times_ns[len(times_ns) // 2] - start_ns)
+        distance_ns = abs((middle_ns(records) or start_ns) - start_ns)
         for index, record in enumerate(record for record in records if not is_ephemeris(record)):
-            candidates.append(((distance_ns, index, repr(vars(record))), record))
+            candidates.append(((distance_ns, index, content(record)), record))
     chosen: dict[tuple[str, int], Any] = {}
     for _, record in sorted(candidates, key=lambda candidate: candidate[0]):
         chosen.setdefault((type(record).__name__, getattr(record, "system", 0)), record)
@@ -49,9 +54,5 @@ def as_broadcast(ephemerides: list[Any], start_ns: int) -> list[tuple[int, Any]]
         if one.time_ns == nearest_ns[one.satellite]:
             timed.append((AT_START, one))
         elif one.time_ns > nearest_ns[one.satellite]:
-            timed.append((one.time_ns - _LEAD_S.get(system_of(one.satellite), 0) * SECOND_NS, one))
+            timed.append((one.time_ns - LEAD_S.get(system_of(one.satellite), 0) * SECOND_NS, one))
     return sorted(timed, key=lambda pair: pair[0])
-
-
-def _is_fnav(ephemeris: Any) -> bool:
-    return system_of(ephemeris.satellite) != GLONASS and bool(ephemeris.is_fnav())

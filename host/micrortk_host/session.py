@@ -2,7 +2,6 @@
 
 import argparse
 import heapq
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,20 +13,11 @@ from micrortk.solve.config import PROFILES, Config
 from micrortk_host import errors, options, schedule
 from micrortk_host.errors import UserError, Warn
 from micrortk_host.files import same_file
-from micrortk_host.inputs import (
-    LOG,
-    NAVIGATION,
-    OBSERVATIONS,
-    RAW_REMEDY,
-    SBAS_LOG,
-    Input,
-    Reader,
-    ignore,
-    is_epoch,
-)
+from micrortk_host.inputs import LOG, NAVIGATION, OBSERVATIONS, SBAS_LOG, Input, Reader, ignore, is_epoch
+from micrortk_host.parts import sort_parts, span_of
 from micrortk_host.schedule import AT_START, is_ephemeris
 from micrortk_host.sequence import in_sequence
-from micrortk_host.survey import Recording, Span, format_time, survey
+from micrortk_host.survey import Recording, Span, format_time
 
 Event = tuple[str, Any]  # "navigation", "base" or "rover", and the record.
 
@@ -58,27 +48,22 @@ class Session:
         self._broadcast: list[list[Any]] = []  # Ephemerides and parameters, file by file.
         self._streams: list[Input] = []  # Corrections.
 
-        rover_file = _recording(Input(rover, warn), "the first file must be the rover's recording")
-        base_files = [
-            _recording(Input(path, warn), "--base takes the base's recording") for path in _once(base)
-        ]
+        rover_file, base_files = Input(rover, warn), [Input(path, warn) for path in _once(base)]
         further = [Input(path, warn) for path in _once(files, [rover, *base])]
+
+        def of_kind(*kinds: str) -> list[Input]:
+            return [file for file in further if file.kind in kinds]
+
         self.products = [
-            file for file in further if file.kind not in (OBSERVATIONS, NAVIGATION, LOG, SBAS_LOG)
+            file for file in further if file not in of_kind(OBSERVATIONS, NAVIGATION, LOG, SBAS_LOG)
         ]
-        for file in further:
-            if file.kind == NAVIGATION:
-                self._broadcast.append(list(Reader(warn=warn).records([file])))
-        recordings = self._survey(
-            [rover_file, *base_files, *(file for file in further if file.kind in (OBSERVATIONS, LOG))],
-            date_ns,
-        )
-        self.rover = self._with_epochs(recordings[:1])
-        self.base = self._with_epochs(recordings[1 : 1 + len(base_files)])
-        extra_logs = self._attach(recordings[1 + len(base_files) :])
-        self.span = _span(self.rover)
+        self._broadcast += [list(Reader(warn=warn).records([file])) for file in of_kind(NAVIGATION)]
+        middle_ns = schedule.middle_ns(self._ephemerides())
+        parts = sort_parts(rover_file, base_files, of_kind(OBSERVATIONS, LOG), date_ns, middle_ns, warn)
+        self.rover, self.base, self.span = parts.rover, parts.base, span_of(parts.rover)
         self.config_choices = {"mode": "kinematic" if base else "single", **(choices or {})}
-        self._read_extras([*extra_logs, *(file for file in further if file.kind == SBAS_LOG)])
+        self.other_logs = parts.other_logs
+        self._read_extras(parts.other_logs + of_kind(SBAS_LOG))
         self._config = Config(**self.config_choices)
         self._check_base()
         self._check_ephemerides()
@@ -108,9 +93,10 @@ class Session:
         sources: list[Iterable[tuple[int, str, Any]]] = [
             [(due_ns, "navigation", one) for due_ns, one in navigation]
         ]
-        sources += [read(file.name, [file], self.span.first_ns) for file in self._streams]
+        if config.corrections != "none":
+            sources += [read(file.name, [file], self.span.first_ns) for file in self._streams]
         if self.base:  # Also in a mode without one, for its ephemerides.
-            sources.append(read("base", _files(self.base), _span(self.base).first_ns))
+            sources.append(read("base", _files(self.base), span_of(self.base).first_ns))
         others = heapq.merge(*sources, key=lambda timed: timed[0])
         waiting = next(others, None)
         too_old_ns = self.span.first_ns - round(config.max_age_s * SECOND_NS)
@@ -126,60 +112,17 @@ class Session:
         """How much of the rover's recording has been read, from 0 to 1."""
         return min(1.0, self.readers["rover"].bytes_read / sum(file.size() for file in _files(self.rover)))
 
-    def _survey(self, files: list[Input], date_ns: int | None) -> list[Recording]:
-        """RTCM is dated by the user, else by the first recording that has a date, else by the ephemerides."""
-        recordings = []
-        for file in files:
-            recordings.append(one := survey(file, date_ns))
-            if date_ns is None and one.span:
-                date_ns = one.span.first_ns
-        if date_ns is None and (times_ns := sorted(one.time_ns for one in self._ephemerides())):
-            date_ns = times_ns[len(times_ns) // 2]
-        undated = [one.file.name for one in recordings if one.needs_date]
-        if undated and date_ns is None:
-            raise UserError(f"{undated[0]}: RTCM 3 has no date; give its first day with --date YYYY-MM-DD")
-        return [survey(one.file, date_ns) if one.needs_date else one for one in recordings]
-
-    def _with_epochs(self, parts: list[Recording]) -> list[Recording]:
-        for one in parts:
-            if not any(other.span for other in parts):
-                raise UserError(_why_empty(one))
-            if one.span is None:
-                self.warn(_why_empty(one))
-        return [one for one in parts if one.span]
-
-    def _attach(self, further: list[Recording]) -> list[Input]:
-        """Joins further recordings to the rover's or the base's. Returns the logs that continue neither."""
-        left = []
-        for one in sorted(further, key=_order):
-            groups = [group for group in (self.rover, self.base) if group and _continues(one, group)]
-            if groups:
-                min(groups, key=lambda group: _unlikeness(one, group[0])).append(one)
-            elif one.file.kind == LOG:
-                left.append(one.file)
-            elif one.span is None:
-                self.warn(_why_empty(one))
-            else:
-                raise UserError(
-                    f"{one.file.name}: it does not continue {self.rover[0].file.name}, being of the same "
-                    "time or another marker; if it is the base's, give it with --base"
-                )
-        self.rover.sort(key=_order)
-        self.base.sort(key=_order)
-        return left
-
     def _read_extras(self, files: list[Input]) -> None:
         """Keeps the ephemerides of further logs, and finds which of them hold corrections."""
         kinds = set()
         for file in sorted(files, key=lambda file: (file.size(), file.head(4096))):
-            broadcast, found = [], set()
-            reader = Reader(time_ns=self.span.first_ns, corrections=True, warn=ignore)
-            for record in reader.records([file]):
+            broadcast, found = {}, set()
+            for record in Reader(time_ns=self.span.first_ns, corrections=True, warn=ignore).records([file]):
                 if kind := _CORRECTIONS.get(type(record).__name__):
                     found.add(kind)
                 elif not is_epoch(record):
-                    broadcast.append(record)
-            self._broadcast.append(broadcast)
+                    broadcast[schedule.content(record)] = record
+            self._broadcast.append(list(broadcast.values()))
             # Many receivers log SBAS unasked, so only a file that holds nothing else asks for it.
             kinds |= found if file.kind == SBAS_LOG else found - {"sbas"}
             if found:
@@ -197,7 +140,7 @@ class Session:
             return
         if not self.base:
             raise UserError(f"the mode {config.mode} needs a base; give its recording with --base")
-        name, span = self.base[0].file.name, _span(self.base)
+        name, span = self.base[0].file.name, span_of(self.base)
         if same_file(name, self.rover[0].file.name):
             raise UserError(f"{name}: given as both rover and base; name the other receiver's file")
         aged = Span(span.first_ns - _BASE_LEAD_NS, span.last_ns + round(config.max_age_s * SECOND_NS))
@@ -223,7 +166,7 @@ class Session:
             )
         else:
             fault = f"{name}: no ephemerides are given; add a navigation file for {self.span}"
-        has_orbits = any("sp3" in file.kind.lower() for file in self.products)
+        has_orbits = any(file.kind == "SP3" for file in self.products)
         if not has_orbits and not self._logs():
             raise UserError(fault)
         if times_ns:
@@ -251,10 +194,12 @@ class Session:
         return timed + schedule.as_broadcast(ephemerides, self.span.first_ns)
 
     def _look_ahead(self, group: list[Recording]) -> list[Any]:
-        reader = Reader(self._config.systems, _span(group).first_ns, warn=ignore)
+        reader = Reader(self._config.systems, span_of(group).first_ns, warn=ignore)
         reader.open_decoder().skip_epochs = True
         logs = [file for file in _files(group) if file.kind == LOG]
-        return [record for record in reader.records(logs) if not is_epoch(record)]
+        return list(
+            {schedule.content(one): one for one in reader.records(logs) if not is_epoch(one)}.values()
+        )
 
 
 def _timed(records: Iterator[Any], role: str) -> Iterator[tuple[int, str, Any]]:
@@ -285,43 +230,6 @@ def _once(paths: Sequence[str | Path], known: Sequence[str | Path] = ()) -> list
         if not any(same_file(path, other) for other in (*known, *kept)):
             kept.append(path)
     return kept
-
-
-def _recording(file: Input, remedy: str) -> Input:
-    if file.kind not in (OBSERVATIONS, LOG):
-        raise UserError(f"{file.name}: it holds {file.kind}, not measurements; {remedy}")
-    return file
-
-
-def _why_empty(one: Recording) -> str:
-    if one.file.kind != LOG:
-        return f"{one.file.name}: no readable epoch after the header; get a complete copy"
-    found = f" (only {', '.join(one.other_messages[:8])})" if one.other_messages else ""
-    return f"{one.file.name}: no raw measurements{found}; {RAW_REMEDY}"
-
-
-def _continues(one: Recording, group: list[Recording]) -> bool:
-    if one.span is None or one.file.kind != group[0].file.kind:
-        return False
-    if one.station.name.upper() != group[0].station.name.upper():
-        return False
-    return not any(other.span and one.span.mostly_overlaps(other.span) for other in group)
-
-
-def _unlikeness(one: Recording, other: Recording) -> tuple[bool, float]:
-    here, there = one.station.position_um, other.station.position_um
-    if one.file.kind == LOG or not (here and there):
-        return False, 0.0
-    return one.station.receiver != other.station.receiver, math.dist(here, there)
-
-
-def _order(one: Recording) -> Span:
-    return one.span or Span(0, 0)
-
-
-def _span(group: list[Recording]) -> Span:
-    spans = [one.span for one in group if one.span]
-    return Span(min(span.first_ns for span in spans), max(span.last_ns for span in spans))
 
 
 def _files(group: list[Recording]) -> list[Input]:

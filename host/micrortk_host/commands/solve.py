@@ -118,6 +118,8 @@ def _input_notes(session: Session) -> Iterator[str]:
     for role, parts in (("rover", session.rover), ("base", session.base)):
         if len(parts) > 1:
             yield f"{role}: {len(parts)} files joined, from {parts[0].file.name} to {parts[-1].file.name}"
+    for file in session.other_logs:
+        yield f"{file.name}: read for ephemerides and corrections only"
     stated_um = session.base[0].station.position_um if "base" in session.readers else None
     if stated_um and "base_position_um" not in session.config_choices:
         yield f"base: at {' '.join(f'{value / 1e6:.4f}' for value in stated_um)} by its own word"
