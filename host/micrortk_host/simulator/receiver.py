@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from micrortk.gnss.observations import HALF_CYCLE, SLIP, Epoch, Observation, Station
-from micrortk.gnss.signals import system_of
+from micrortk.gnss.signals import GPS, QZSS, system_of
 from micrortk_host.simulator.antenna import Arrival
 from micrortk_host.simulator.earth import LIGHT_MPS, Array
 from micrortk_host.simulator.faults import BlockedSky, Fault, Outlier, Slip
@@ -48,9 +48,12 @@ class Receiver:
         satellites = np.random.default_rng([scenario.seed, 3])
         offsets_db = [_STRENGTH_OFFSET_DB.get(signal.name, 0.0) for signal in signals]
         self._zenith_dbhz = 49 + satellites.normal(0, 1, count) + offsets_db
-        kinds = np.unique(
-            [f"{system_of(each.satellite)}{each.name}" for each in signals], return_inverse=True
-        )[1]
+        # QZSS's signals are GPS's, and take the same way through a receiver.
+        systems = [
+            GPS if system_of(each.satellite) == QZSS else system_of(each.satellite) for each in signals
+        ]
+        ways = [f"{system}{signal.name}" for system, signal in zip(systems, signals, strict=True)]
+        kinds = np.unique(ways, return_inverse=True)[1]
         self._code_bias_m = random.normal(0, 0.5, count)[kinds] + [signal.group_delay_m for signal in signals]
         self._phase_bias_m = (satellites.random(count) + random.random(count)[kinds]) * self._wavelengths_m
         self._phase_bias_m += glonass_bias_m * np.array([signal.channel for signal in signals])
