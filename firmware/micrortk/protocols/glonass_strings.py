@@ -30,9 +30,10 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
         return None
     leap_s = leap_seconds(context.time_ns) if context.leap_s is None else context.leap_s
     utc_s = context.time_ns // SECOND_NS - leap_s
-    # No string but the second tells its issue, so all must be of one frame. The four fill the first
-    # 8 s of each half minute of UTC, and the last epoch's time may be some seconds old.
-    parts = collector.add(satellite, number - 1, 4, bits >> 8, frame_count ^ (utc_s + 15) // 30, fingerprint)
+    # No string but the second tells its issue, so all must be of one frame. Where the receiver does not
+    # count frames, time tells: the four fill the first 8 s of each half minute of UTC.
+    frame = frame_count if frame_count >> 16 else (utc_s + 15) // 30
+    parts = collector.add(satellite, number - 1, 4, bits >> 8, frame, fingerprint)
     if not parts:
         return ()
     return (_ephemeris(satellite, parts, utc_s, leap_s, context.glonass_channels[satellite]),)

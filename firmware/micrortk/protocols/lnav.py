@@ -44,9 +44,9 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
         syndrome = 0
         for mask in (0xEC7CD2, 0x763E69, 0xBB1F34, 0x5D8F9A, 0xAEC7CD, 0x2DEA27):  # Table 20-XIV.
             syndrome = syndrome << 1 | parity(data & mask)
-        # Receivers undo the inversion by the previous word's last two bits in different ways. Allowing
-        # each of the four still finds every single wrong bit.
-        if syndrome ^ word & 63 not in (0, 0x29, 0x16, 0x3F):
+        # The receiver has undone the inversion by the previous word, whose last two bits then leave one
+        # of two patterns. No single wrong bit gives either.
+        if syndrome ^ word & 63 not in (0, 0b101001):
             return None
         bits = bits << 24 | data
     return read_checked(bits, satellite, collector, context.time_ns, fingerprint)
@@ -59,14 +59,15 @@ def read_checked(
     subframe = bits >> 194 & 7
     if bits >> 232 != 0x8B or not 0 < subframe < 6:
         return None
-    if time_ns is None:
-        return ()
     if subframe > 3:
-        return (
-            _ionosphere_and_utc(satellite >> 6, bits, time_ns) if bits >> 184 & 63 == _IONOSPHERE_PAGE else ()
-        )
-    parts = collector.add(satellite, subframe - 1, 3, bits, issue_of(subframe, bits), fingerprint)
-    return (ephemeris(satellite, parts, time_ns),) if parts else ()
+        if time_ns and bits >> 184 & 63 == _IONOSPHERE_PAGE:
+            return _ionosphere_and_utc(satellite >> 6, bits, time_ns)
+        return ()
+    # After a cold start the first subframes come before the receiver knows which 1024 weeks these are.
+    parts = collector.add(
+        satellite, subframe - 1, 3, bits, issue_of(subframe, bits), fingerprint, not time_ns
+    )
+    return (ephemeris(satellite, parts, time_ns),) if parts and time_ns else ()
 
 
 def issue_of(subframe: int, bits: int) -> int:

@@ -31,11 +31,19 @@ class Collector:
             self._expiry_ns = time_ns + _MEMORY_S * SECOND_NS
 
     def add(
-        self, satellite: int, index: int, count: int, bits: int, issue: int | None, fingerprint: int | None
+        self,
+        satellite: int,
+        index: int,
+        count: int,
+        bits: int,
+        issue: int | None,
+        fingerprint: int | None,
+        hold: bool = False,
     ) -> "list[Any] | None":
         """All `count` parts and then their issue, once they are there. Another issue starts afresh.
 
         One of the parts brings the fingerprint; a part that does not tell its issue goes with any.
+        With `hold`, even a complete set waits for the next part.
         """
         self.known.pop(satellite, None)
         parts = self._parts.get(satellite)
@@ -46,7 +54,7 @@ class Collector:
             parts[count] = issue
         if fingerprint is not None:
             parts[-1] = fingerprint
-        if None in parts:
+        if hold or None in parts:
             return None
         self.known[satellite] = parts.pop()
         return self._parts.pop(satellite)

@@ -64,7 +64,7 @@ class LegacyDecoder:
         if stream.skip_epochs:
             stream.skipped_epochs += 1
             return ()
-        return (Epoch(time_ns, list(observations.values()), self._station),)
+        return (Epoch(time_ns, [observations[key] for key in sorted(observations)], self._station),)
 
     def subframe(self, frame: memoryview) -> "Any":
         """None if it is damaged. The receiver has checked the parity."""
