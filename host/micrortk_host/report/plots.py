@@ -66,7 +66,7 @@ def overview(comparison: Comparison, title: str) -> Figure:
     if comparison.qualities:
         place = {"top": 0.84, "bottom": 0.12}
         _draw_map(figure.subplots(gridspec_kw={"left": 0.07, "right": 0.42, **place}), comparison)
-        column = figure.subplots(3, sharex=True, gridspec_kw={"left": 0.51, "right": 0.98, **place})
+        column = figure.subplots(3, sharex=True, gridspec_kw={"left": 0.51, "right": 0.965, **place})
         _draw_offsets(column, comparison, comparison.qualities[:1])
     return figure
 
@@ -75,7 +75,7 @@ def _panels(rows: int, columns: int, height_inches: float, **options: Any) -> tu
     figure = Figure((_WIDTH_INCHES, height_inches))
     margins = {
         "left": 0.085,
-        "right": 0.985,
+        "right": 0.97,
         "wspace": 0.24,
         "top": 1 - 0.35 / height_inches,
         "bottom": 0.6 / height_inches,
@@ -161,10 +161,14 @@ def _ground(comparison: Comparison) -> Figure:
 
 def _draw_offsets(column: Any, comparison: Comparison, qualities: list[int]) -> None:
     track = comparison.track
-    scale, unit = _unit(comparison.offset_m[np.isin(track.quality, qualities)])
+    shown_m = comparison.offset_m[np.isin(track.quality, qualities) & comparison.compared]
+    scale, unit = _unit(shown_m)
+    reach = np.abs(shown_m).max(initial=0) * scale * 1.1
     for axes, name, values_m in zip(column, _AXIS_NAMES, comparison.offset_m.T, strict=True):
         _dots_by_quality(axes, _clock(track.time_ns), values_m * scale, track, qualities)
         axes.set_ylabel(f"{name} ({unit})")
+        if comparison.reference and reach:  # One scale about zero, so that a bias shows as one.
+            axes.set_ylim(-reach, reach)
     which = "all" if len(qualities) > 1 else QUALITY_NAMES[qualities[0]]
     column[0].set_title(f"From the {'reference' if comparison.reference else 'median'}, {which} epochs")
     _label_time(column[-1], track)
@@ -217,7 +221,7 @@ def _geometry(track: Track) -> Figure:
 def _sky(track: Track) -> Figure:
     figure = Figure((_WIDTH_INCHES, 5.2))
     dome: Any = figure.add_axes((0.035, 0.13, 0.39, 0.8), projection="polar")
-    column = figure.subplots(2, sharex=True, gridspec_kw={"left": 0.55, "right": 0.985, "top": 0.93})
+    column = figure.subplots(2, sharex=True, gridspec_kw={"left": 0.55, "right": 0.97, "top": 0.93})
     time_s, satellite, azimuth_deg, elevation_deg, *residuals_m = track.sky.T
     system = satellite.astype(int) >> 6
     for one in np.unique(system):
