@@ -225,6 +225,19 @@ def test_logs_split_in_the_middle_of_a_frame_are_solved_as_one(solve, clean, her
     assert solve("2rover.ubx", "1rover.ubx", "--base", "2base.rtcm3", "1base.rtcm3").rows == clean(LOGS)
 
 
+def test_parts_of_a_log_in_two_protocols_are_joined_whichever_comes_first(here, simulation):
+    ubx, rtcm = list(rover_bursts(simulation)), list(base_bursts(simulation))
+
+    def stretch(bursts, start_s):
+        return b"".join(burst.data for burst in bursts if start_s <= burst.time_s < start_s + 6)
+
+    (here / "early").write_bytes(stretch(ubx, 0) + stretch(rtcm, 0))
+    (here / "late").write_bytes(stretch(rtcm, 6) + stretch(ubx, 6))
+    session = replay.Session("late", ["early"], warn=pytest.fail)
+    assert [part.file.name for part in session.rover] == ["early", "late"]
+    assert [role for role, _ in session.events()].count("rover") == 2 * EPOCHS
+
+
 def test_alike_logs_are_told_apart_by_name_as_a_last_resort(here):
     data = (here / "rover.ubx").read_bytes()
     for name in ("car", "roof"):

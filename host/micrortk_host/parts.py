@@ -88,20 +88,21 @@ def _why_empty(one: Recording) -> str:
 
 
 def _continues(one: Recording, group: list[Recording]) -> bool:
-    here, there = one.station, group[0].station
-    if one.span is None or (here.protocol, here.name.upper()) != (there.protocol, there.name.upper()):
+    alike = one.protocols & group[0].protocols and one.station.name.upper() == group[0].station.name.upper()
+    if one.span is None or not alike:
         return False
     return not any(other.span and one.span.mostly_overlaps(other.span) for other in group)
 
 
-def _unlikeness(one: Recording, other: Recording) -> tuple[bool, float, float]:
+def _unlikeness(one: Recording, other: Recording) -> tuple[bool, bool, float, float]:
     """For a file that could continue either. Only where its content does not tell does its name."""
     here, there = one.station, other.station
-    distance_um = (
-        math.dist(here.position_um, there.position_um) if here.position_um and there.position_um else 0.0
-    )
+    other_receiver, distance_um = False, 0.0
+    if one.file.kind == OBSERVATIONS:  # At its first epoch a log has seldom described its station.
+        other_receiver = here.receiver != there.receiver
+        distance_um = math.dist(here.position_um or (0, 0, 0), there.position_um or (0, 0, 0))
     likeness = SequenceMatcher(None, one.file.name, other.file.name).ratio()
-    return (here.receiver, here.identifier) != (there.receiver, there.identifier), distance_um, -likeness
+    return one.protocols != other.protocols, other_receiver, distance_um, -likeness
 
 
 def _order(one: Recording) -> Span:

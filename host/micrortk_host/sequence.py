@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from micrortk.gnss.observations import SLIP
+from micrortk.gnss.observations import SLIP, Epoch
 from micrortk.gnss.time import SECOND_NS
 from micrortk_host.inputs import is_epoch
 
@@ -11,10 +11,7 @@ _MOST_HELD = 1000
 
 
 def in_sequence(records: Iterable[Any], on_skip: Callable[[int], None]) -> Iterator[Any]:
-    """The records, less epochs whose neighbours contradict their time; `on_skip` gets each such time.
-
-    Times within a second of each other pass, since a log may hold one instant in two protocols.
-    """
+    """The records, less epochs whose neighbours contradict their time; `on_skip` gets each such time."""
     passed_ns: int | None = None
     held: list[Any] = []  # An epoch that waits for the next, and the records that came after it.
     slipped: set[tuple[int, str]] = set()
@@ -26,7 +23,7 @@ def in_sequence(records: Iterable[Any], on_skip: Callable[[int], None]) -> Itera
             yield from (*held, record)
             held = []
             continue
-        if held and record.time_ns < held[0].time_ns - SECOND_NS:
+        if held and _contradict(held[0], record):
             held_is_wrong = passed_ns is None or record.time_ns > passed_ns
             stray = held.pop(0) if held_is_wrong else record
             on_skip(stray.time_ns)
@@ -42,3 +39,8 @@ def in_sequence(records: Iterable[Any], on_skip: Callable[[int], None]) -> Itera
         yield from held
         held = [record]
     yield from held
+
+
+def _contradict(first: Epoch, second: Epoch) -> bool:
+    """A log of two protocols is in order only within each: an RTCM epoch may close seconds late."""
+    return first.station.protocol == second.station.protocol and second.time_ns < first.time_ns - SECOND_NS

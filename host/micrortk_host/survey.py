@@ -30,6 +30,7 @@ class Recording(NamedTuple):
     file: Input
     span: Span | None  # None without any epoch.
     station: Station
+    protocols: frozenset[str] = frozenset()  # As in Station.protocol; a log may mix them.
     needs_date: bool = False
     other_messages: tuple[str, ...] = ()  # What a log without epochs holds instead.
 
@@ -40,20 +41,21 @@ def survey(file: Input, time_ns: int | None) -> Recording:
     if first is None:
         decoder = reader.decoder
         names = tuple(sorted(decoder.ignored)) if decoder else ()
-        return Recording(file, None, Station(), bool(decoder and decoder.needs_date), names)
+        return Recording(file, None, Station(), frozenset(), bool(decoder and decoder.needs_date), names)
     if time_ns is None and file.kind == LOG:
         return survey(file, first.time_ns)  # RTCM may have dated itself only after its first epochs.
     tail_bytes = _TAIL_BYTES
     while True:
         records = _reader(file, first.time_ns).records([file], tail_bytes)
-        times_ns = sorted(record.time_ns for record in records if is_epoch(record))
-        if times_ns or tail_bytes > file.size():
+        tail = {(record.time_ns, record.station.protocol) for record in records if is_epoch(record)}
+        if tail or tail_bytes > file.size():
             break
         tail_bytes *= 8
-    last_ns = times_ns[-1] if times_ns else first.time_ns
+    last_ns = max(tail)[0] if tail else first.time_ns
     if last_ns < first.time_ns and file.kind == LOG:  # RTCM of more than half a week.
         last_ns += time.WEEK_S * time.SECOND_NS
-    return Recording(file, Span(first.time_ns, max(first.time_ns, last_ns)), first.station)
+    protocols = frozenset([first.station.protocol, *(protocol for _, protocol in tail)])
+    return Recording(file, Span(first.time_ns, max(first.time_ns, last_ns)), first.station, protocols)
 
 
 def _reader(file: Input, time_ns: int | None) -> Reader:
