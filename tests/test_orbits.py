@@ -246,7 +246,7 @@ def test_bad_health_takes_effect_at_once(name, capacity):
 
 
 def test_a_board_keeps_the_newer_ephemeris_when_its_base_repeats_an_old_one():
-    old, new = made("G07", NOON - 2 * HOUR, issue=1), made("G07", NOON + 2 * HOUR, issue=2)
+    old, new = made("G07", NOON, issue=1), made("G07", NOON + 2 * HOUR, issue=2)
     state = orbits_with(new, old, capacity=20).state(new.satellite, NOON + HOUR)
     assert state and state.origin is new
 

@@ -4,12 +4,15 @@ An epoch is corrected as a whole or not at all, because the service's clocks and
 ones do not share an origin.
 """
 
-from micrortk.gnss.geodesy import Place, difference_m
+import math
+
+from micrortk.gnss.geodesy import Place, difference_m, norm
 from micrortk.gnss.signals import GALILEO, satellite_name, system_of
 from micrortk.gnss.solution import SINGLE
 from micrortk.gnss.time import BEIDOU_BEHIND_GPS_S, SECOND_NS, WEEK_S
 from micrortk.models.broadcast import BroadcastOrbits
 from micrortk.numeric.compiler import const
+from micrortk.numeric.least_squares import Fit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,10 +20,11 @@ if TYPE_CHECKING:
 
     from micrortk.gnss.observations import Epoch, Observation
     from micrortk.models.state import SatelliteState
+    from micrortk.numeric.least_squares import Measurement
     from micrortk.solve.config import Config
 
 _HOUR_NS = 3600 * SECOND_NS
-_MOST_SATELLITES = const(160)
+_MOST_PDOP = const(6)  # Beyond this, a plain position from all the satellites is the better one.
 
 
 def install(models: "Any", config: "Config") -> None:
@@ -52,16 +56,23 @@ class Corrections:
         self._plain_orbits = models.orbits
         self._plain_ionosphere = models.ionosphere
         # A board keeps one ephemeris a satellite, and a service goes on naming the old one for minutes.
-        self._matched = BroadcastOrbits(_MOST_SATELLITES)
+        self._held_orbits: dict[int, BroadcastOrbits] = {}
         self._followed: set[int] = set()
         self._missing: dict[str, set[int]] = {}
         self._epochs = self._active_epochs = 0
 
     def prepare(self, epoch: "Epoch", place: Place | None) -> None:
         """Called before each rover epoch, with the last position if there is one."""
-        for satellite in self._followed - {observation.satellite for observation in epoch.observations}:
+        heard = {observation.satellite for observation in epoch.observations}
+        for satellite in self._followed - heard:
             self._followed.remove(satellite)
-            self._matched.release(satellite)
+            self._held_orbits[satellite].release(satellite)
+        for satellite in heard - self._followed:
+            # Hold on to the first ephemeris: it may be replaced before the corrections for it come.
+            if self._held_ephemeris(satellite, epoch.time_ns) is None:
+                ephemeris = self._broadcast.ephemeris(satellite, epoch.time_ns)
+                if ephemeris and ephemeris.healthy:
+                    self._hold(ephemeris)
         self.active = self._suffice(epoch, place)
         self.quality = self.active_quality if self.active else SINGLE
         self._epochs += 1
@@ -87,8 +98,9 @@ class Corrections:
         return state
 
     def code_bias_m(self, observation: "Observation", time_ns: int) -> float:
-        corrected = self.active and observation.satellite in self._followed
-        bias_m: float = (self._matched if corrected else self._plain_orbits).code_bias_m(observation, time_ns)
+        if self.active and observation.satellite in self._followed:
+            return self._held_orbits[observation.satellite].code_bias_m(observation, time_ns)
+        bias_m: float = self._plain_orbits.code_bias_m(observation, time_ns)
         return bias_m
 
     def corrected(self, satellite: int, time_ns: int) -> "SatelliteState | None":
@@ -99,8 +111,8 @@ class Corrections:
         raise NotImplementedError
 
     def _suffice(self, epoch: "Epoch", place: Place | None) -> bool:
-        """Whether one satellite more is corrected than a position needs, so that a fault would show."""
-        count = 0
+        """Whether the corrected satellites are well spread, and one more than a position needs."""
+        sights: list[Measurement] = []
         clocks = set()
         previous = None
         for observation in epoch.observations:
@@ -109,23 +121,29 @@ class Corrections:
                 continue
             previous = satellite
             letter = satellite_name(satellite)[0]
-            if letter in self._config.systems and self._usable(satellite, epoch.time_ns, place):
-                count += 1
-                clocks.add(letter)
-                if count >= 4 + len(clocks):
-                    return True
+            state = self.corrected(satellite, epoch.time_ns) if letter in self._config.systems else None
+            direction = state and self._direction(state, epoch.time_ns, place)
+            if not direction:
+                continue
+            sights.append((direction, 0.0, 1.0, system_of(satellite), None))
+            clocks.add(letter)
+            if len(sights) >= 4 + len(clocks) and (place is None or _are_spread(sights)):
+                return True
         return False
 
-    def _usable(self, satellite: int, time_ns: int, place: Place | None) -> bool:
-        state = self.corrected(satellite, time_ns)
-        if state is None or place is None:
-            return state is not None
-        azimuth_rad, elevation_rad = place.azimuth_elevation(
-            difference_m(state.position_um, place.position_um)
-        )
-        if elevation_rad * 57.29578 < self._config.elevation_mask_deg:
-            return False
-        return self._covers(time_ns, place, azimuth_rad, elevation_rad)
+    def _direction(
+        self, state: "SatelliteState", time_ns: int, place: Place | None
+    ) -> tuple[float, float, float] | None:
+        """The unit vector to a satellite, or None if the solution will not use it."""
+        if place is None:
+            return 0.0, 0.0, 0.0  # Without a position, satellites can only be counted.
+        x, y, z = line_m = difference_m(state.position_um, place.position_um)
+        azimuth_rad, elevation_rad = place.azimuth_elevation(line_m)
+        is_low = math.degrees(elevation_rad) < self._config.elevation_mask_deg
+        if is_low or not self._covers(time_ns, place, azimuth_rad, elevation_rad):
+            return None
+        range_m = norm(line_m)
+        return x / range_m, y / range_m, z / range_m
 
     def _covers(self, time_ns: int, place: Place, azimuth_rad: float, elevation_rad: float) -> bool:
         """Whether the service has all else that this line of sight needs."""
@@ -141,7 +159,7 @@ class Corrections:
         current = self._broadcast.ephemeris(satellite, time_ns)
         if current and not current.healthy:
             return None
-        if not _matches(self._matched.ephemeris(satellite, time_ns), issue, toe_rule):
+        if not _matches(self._held_ephemeris(satellite, time_ns), issue, toe_rule):
             if toe_rule:
                 # BeiDou's ephemerides come hourly.
                 found = [
@@ -155,10 +173,23 @@ class Corrections:
                     satellite, "no ephemeris of the issue that the corrections name; left out meanwhile"
                 )
                 return None
-            self._matched.add(found[0])
-            self._matched.release(satellite)
+            self._hold(found[0])
         self._followed.add(satellite)
-        return self._matched.state(satellite, time_ns)
+        return self._held_orbits[satellite].state(satellite, time_ns)
+
+    def _hold(self, ephemeris: "Any") -> None:
+        # In a store of its own, which interpolates it and has no other to prefer.
+        orbits = self._held_orbits[ephemeris.satellite] = BroadcastOrbits()
+        orbits.add(ephemeris)
+
+    def _held_ephemeris(self, satellite: int, time_ns: int) -> "Any":
+        orbits = self._held_orbits.get(satellite)
+        return orbits.ephemeris(satellite, time_ns) if orbits else None
+
+
+def _are_spread(sights: "list[Measurement]") -> bool:
+    fit = Fit(sights)
+    return fit.redundancy > 0 and sum(fit.covariance[:3]) <= _MOST_PDOP * _MOST_PDOP
 
 
 def _matches(ephemeris: "Any", issue: int, toe_rule: tuple[int, int] | None) -> bool:
