@@ -184,7 +184,8 @@ def test_pyrtcm_parses_every_frame_and_finds_the_base(msm):
     assert all(counts[kind] for kind in (1019, 1020, 1042, 1044, 1046))
     station = frames[0][1]
     expected_m = np.array(simulation.base_position_um) * 1e-6
-    assert (station.DF025, station.DF026, station.DF027) == pytest.approx(expected_m, abs=1e-6)
+    stated_m = station.DF025, station.DF026, station.DF027
+    assert stated_m == pytest.approx(expected_m, abs=1e-6)
 
 
 def test_a_seed_gives_the_same_bytes_again_and_another_seed_others():

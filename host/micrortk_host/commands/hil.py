@@ -39,10 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("a recording, in place of a simulation").add_argument
     add("files", metavar="ROVER [FILE]", nargs="*", help="as for `micrortk solve`; --duration cuts it short")
     add("--base", metavar="FILE", action="append", help="the base's recording")
-    add("--date", metavar="YYYY-MM-DD", type=options._date, help="when an RTCM log starts")
+    add("--date", metavar="YYYY-MM-DD", type=options.date_ns, help="when an RTCM log starts")
     scenario_options.add_scenario_arguments(parser)
-    options.add_setting_arguments(parser)
-    parser.set_defaults(profile="pico")
+    options.add_setting_arguments(parser, profile="pico")
 
     add = parser.add_argument_group("limits; past any, the exit status is 1").add_argument
     for limit in figures.LIMITS:
