@@ -12,7 +12,7 @@ from micrortk.models.interfaces import Orbits
 
 class PreciseOrbits(Orbits, Protocol):
     def describe(self, satellite: int, time_ns: int) -> tuple[str, float, object] | None:
-        """None if the satellite's state is not fit for PPP. Otherwise three things.
+        """None if the satellite's last state is not fit for PPP. Otherwise three things.
 
         Its block as ANTEX names it, or ""; the variance of its clock between samples in square
         metres; and a token for the product in use, which changes where the clocks may jump.

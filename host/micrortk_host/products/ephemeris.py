@@ -67,13 +67,13 @@ class Clock:
     """One satellite's clock, linear between samples."""
 
     def __init__(self, files: Iterable[dict[int, float]]) -> None:
-        self.series: Series[float] = Series(files)
+        self.series: Series[float] = Series(files, _LONGEST_CLOCK_GAP_NS)
         self._walk_m2ps = self._random_walk()
 
     def at(self, time_ns: int) -> tuple[float, float, float, int] | None:
         """Offset in metres, drift in metres a second, the variance that interpolating adds, and the file."""
         series = self.series
-        index = series.interval(time_ns, _LONGEST_CLOCK_GAP_NS)
+        index = series.interval(time_ns)
         if index is None:
             return None
         if series.files[index] != series.files[index + 1]:

@@ -7,7 +7,6 @@ from typing import TypeVar
 from micrortk.gnss.geodesy import EARTH_ROTATION_RADPS
 from micrortk.gnss.observations import Observation
 from micrortk.gnss.signals import SPEED_OF_LIGHT_MPS, satellite_name, system_of
-from micrortk.models.clock_signals import CLOCK_SIGNALS
 from micrortk.models.interfaces import Orbits
 from micrortk.models.state import SatelliteState
 from micrortk_host.errors import Warn
@@ -19,6 +18,7 @@ from micrortk_host.products.series import MARGIN_NS
 from micrortk_host.products.sp3 import Sp3File
 
 _ORBIT_VARIANCE_M2 = 0.03**2
+_BIAS_SLOT_NS = 900 * 10**9  # Biases are looked up once in each quarter of an hour.
 _GRAVITY_M3PS2 = 3.986004418e14
 Samples = TypeVar("Samples")
 
@@ -70,11 +70,12 @@ class ProductOrbits:
             for satellite, cycles in file.wide_lane_cycles.items()
             if satellite in file.clocks_s
         }
-
-    def is_precise(self, satellite: int, time_ns: int) -> bool:
-        return self._coverage.has(satellite, time_ns)
+        self._described: dict[int, tuple[str, float, object] | None] = {}
+        self._slot = 0
+        self._signals: dict[tuple[int, str], tuple[float, bool, float | None]] = {}
 
     def state(self, satellite: int, time_ns: int) -> SatelliteState | None:
+        self._described[satellite] = None
         if not self._coverage.has(satellite, time_ns):
             self._warn_uncovered(system_of(satellite))
             return self._fallback.state(satellite, time_ns)
@@ -86,7 +87,8 @@ class ProductOrbits:
             )
             return None
         (x, y, z), (vx, vy, vz) = motion
-        clock_m, drift_mps, variance_m2, _ = clock
+        clock_m, drift_mps, variance_m2, file = clock
+        self._described[satellite] = "", variance_m2, file
         # Products leave out the relativistic effect of the orbit's eccentricity.
         clock_m -= 2 * (x * vx + y * vy + z * vz) / SPEED_OF_LIGHT_MPS
         inertial_m2ps2 = (vx - EARTH_ROTATION_RADPS * y) ** 2 + (vy + EARTH_ROTATION_RADPS * x) ** 2 + vz * vz
@@ -96,45 +98,54 @@ class ProductOrbits:
         return SatelliteState(position_um, motion[1], round(clock_m * 1e6), drift_mps, variance_m2, self)
 
     def describe(self, satellite: int, time_ns: int) -> tuple[str, float, object] | None:
-        clock = self._clock(satellite, time_ns) if self._coverage.has(satellite, time_ns) else None
-        return clock and ("", clock[2], clock[3])
+        return self._described.get(satellite)
 
     def code_bias_m(self, observation: Observation, time_ns: int) -> float:
+        return self._signal(observation, time_ns)[0]
+
+    def knows_code_bias(self, observation: Observation, time_ns: int) -> bool:
+        return self._signal(observation, time_ns)[1]
+
+    def phase_bias_m(self, observation: Observation, time_ns: int) -> float | None:
+        return self._signal(observation, time_ns)[2]
+
+    def _signal(self, observation: Observation, time_ns: int) -> tuple[float, bool, float | None]:
+        slot, key = (time_ns + MARGIN_NS) // _BIAS_SLOT_NS, (observation.satellite, observation.signal)
+        if slot != self._slot:
+            self._slot, self._signals = slot, {}
+        if key not in self._signals:
+            self._signals[key] = *self._code_bias(observation, time_ns), self._phase_bias_m(*key, time_ns)
+        return self._signals[key]
+
+    def _code_bias(self, observation: Observation, time_ns: int) -> tuple[float, bool]:
         satellite, signal = observation.satellite, observation.signal
-        biases, is_precise = self._biases.at(satellite, time_ns), self.is_precise(satellite, time_ns)
+        biases, is_precise = self._biases.at(satellite, time_ns), self._coverage.has(satellite, time_ns)
         if is_precise and (bias_m := biases.code_m(signal)) is not None:
-            return bias_m
+            return bias_m, True
         # The broadcast group delays stand in for the links that the files lack.
         broadcast_m = [self._fallback.code_bias_m(other, time_ns) for other in clock_observations(satellite)]
         shift_m = biases.first_code_m(broadcast_m[1] - broadcast_m[0]) - broadcast_m[0] if is_precise else 0.0
         for index in (0, 1):
             if (difference_m := biases.difference_m(signal, index)) is not None:
-                return shift_m + broadcast_m[index] + difference_m
+                return shift_m + broadcast_m[index] + difference_m, True
         if is_precise:
             self._warn(
                 f"no bias of the {SYSTEM_NAMES[system_of(satellite)]} code {signal}: such ranges can be off "
                 "by 1 m, which slows PPP; add a DCB or Bias-SINEX file of these days"
             )
-        return shift_m + self._fallback.code_bias_m(observation, time_ns)
+        return shift_m + self._fallback.code_bias_m(observation, time_ns), False
 
-    def knows_code_bias(self, observation: Observation, time_ns: int) -> bool:
-        biases, signal = self._biases.at(observation.satellite, time_ns), observation.signal
-        if signal in CLOCK_SIGNALS[system_of(observation.satellite)] or biases.code_m(signal) is not None:
-            return True
-        return any(biases.difference_m(signal, index) is not None for index in (0, 1))
-
-    def phase_bias_m(self, observation: Observation, time_ns: int) -> float | None:
-        satellite = observation.satellite
+    def _phase_bias_m(self, satellite: int, signal: str, time_ns: int) -> float | None:
         biases = self._biases.at(satellite, time_ns)
-        bias_m = biases.phase_m(observation.signal)
-        if bias_m is not None or not self._wide_lanes or not self._clock_coverage.has(satellite, time_ns):
+        bias_m = biases.phase_m(signal)
+        if bias_m is not None or not self._clock_coverage.has(satellite, time_ns):
             return bias_m
         clock = self._clock(satellite, time_ns)
         cycles = self._wide_lanes.get((satellite, clock[3])) if clock else None
         if cycles is None:
             return None
-        first_code_m = self.code_bias_m(clock_observations(satellite)[0], time_ns)
-        return biases.phase_from_wide_lane_m(observation.signal, cycles, first_code_m)
+        first_code_m, _ = self._code_bias(clock_observations(satellite)[0], time_ns)
+        return biases.phase_from_wide_lane_m(signal, cycles, first_code_m)
 
     def has_antenna_per_band(self, satellite: int, time_ns: int) -> bool:
         """Wide-lane biases hold only with the phase centres that they were found with."""

@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 from typing import Any
 
-from micrortk.gnss.geodesy import dot
+from micrortk.gnss.geodesy import dot, moved
 from micrortk.gnss.observations import Observation
 from micrortk.gnss.signals import satellite_name
 from micrortk.gnss.time import SECOND_NS
@@ -33,11 +33,12 @@ class PhaseCentreOrbits:
 
     def __getattr__(self, name: str) -> Any:
         """Biases pass through, as far as the inner source has them."""
-        return getattr(self._orbits, name)
+        setattr(self, name, found := getattr(self._orbits, name))
+        return found
 
     def state(self, satellite: int, time_ns: int) -> SatelliteState | None:
         state: SatelliteState | None = self._orbits.state(satellite, time_ns)
-        if state is None or (self._products and not self._products.is_precise(satellite, time_ns)):
+        if state is None or (self._products and state.origin is not self._products):
             return state
         antenna = self._antennas.satellite(satellite, time_ns)
         if antenna is None:
@@ -47,11 +48,10 @@ class PhaseCentreOrbits:
             )
             return state
         axes = nominal_axes(state.position_um, self._sun(time_ns // SECOND_NS))
-        centre_m = self._centre_m(antenna, satellite)
-        dx, dy, dz = (round(dot(centre_m, axis) * 1e6) for axis in zip(*axes, strict=True))
-        x, y, z = state.position_um
+        a, b, c = self._centre_m(antenna, satellite)
+        offset_m = tuple([a * x + b * y + c * z for x, y, z in zip(*axes, strict=True)])
         rest = state.velocity_mps, state.clock_um, state.drift_mps, state.variance_m2, state.origin
-        return SatelliteState((x + dx, y + dy, z + dz), *rest)
+        return SatelliteState(moved(state.position_um, offset_m), *rest)
 
     def describe(self, satellite: int, time_ns: int) -> tuple[str, float, object] | None:
         antenna = self._antennas.satellite(satellite, time_ns)

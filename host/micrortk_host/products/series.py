@@ -17,7 +17,9 @@ MARGIN_NS = SECOND_NS // 4
 class Series(Generic[Value]):
     """Where files overlap, the one that starts later wins, then the denser one; never a mixture."""
 
-    def __init__(self, files: Iterable[dict[int, Value]]) -> None:
+    def __init__(self, files: Iterable[dict[int, Value]], gap_ns: int = 0) -> None:
+        self._gap_ns = gap_ns  # Missing samples are bridged up to this span.
+        self._latest: int | None = None
         rows: list[tuple[int, Value, int, int]] = []
         ranked = sorted(
             (min(samples), len(samples), sorted(samples.items())) for samples in files if len(samples) > 1
@@ -34,16 +36,19 @@ class Series(Generic[Value]):
         self.steps_ns = [row[2] for row in rows]  # The usual spacing in each sample's file.
         self.files = [row[3] for row in rows]  # A token for each sample's file.
 
-    def interval(self, time_ns: int, gap_ns: int = 0) -> int | None:
-        """The index of the sample before this time. None beyond the ends, or in a gap over `gap_ns`."""
+    def interval(self, time_ns: int) -> int | None:
+        """The index of the sample before this time. None beyond the ends, or in a gap."""
         times_ns = self.times_ns
+        if self._latest is not None and times_ns[self._latest] <= time_ns < times_ns[self._latest + 1]:
+            return self._latest
         for near_ns in (time_ns, time_ns + MARGIN_NS, time_ns - MARGIN_NS):
             index = bisect_right(times_ns, near_ns) - 1
-            if 0 <= index < len(times_ns) - 1 and self.is_joined(index, gap_ns):
+            if 0 <= index < len(times_ns) - 1 and self.is_joined(index):
+                self._latest = index
                 return index
         return None
 
-    def is_joined(self, index: int, gap_ns: int = 0) -> bool:
-        """Whether the next sample follows this one with none missing, or within `gap_ns`."""
+    def is_joined(self, index: int) -> bool:
+        """Whether the next sample follows this one with none missing, or soon enough."""
         span_ns = self.times_ns[index + 1] - self.times_ns[index]
-        return span_ns <= gap_ns or span_ns <= 1.5 * max(self.steps_ns[index], self.steps_ns[index + 1])
+        return span_ns <= self._gap_ns or span_ns <= 1.5 * max(self.steps_ns[index], self.steps_ns[index + 1])
