@@ -1,9 +1,9 @@
 """`micrortk hil`: plays a simulation or a recording into a board, and judges what comes back."""
 
 import argparse
-import contextlib
 import json
 import math
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -42,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--date", metavar="YYYY-MM-DD", type=options.date_ns, help="when an RTCM log starts")
     scenario_options.add_scenario_arguments(parser)
     options.add_setting_arguments(parser, profile="pico")
+    parser.set_defaults(profile="pico")
 
     add = parser.add_argument_group("limits; past any, the exit status is 1").add_argument
     for limit in figures.LIMITS:
@@ -49,32 +50,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(limit.option, dest=limit.option, metavar="N", type=float, help=limit.text + default)
     add = parser.add_argument_group("output").add_argument
     add("--json", metavar="FILE", help="the figures as JSON; - is standard output")
+    add("--log", metavar="FILE", help="each line that the board sent, after its time; then its status")
     add("--report", metavar="FILE", help="an HTML report of the board against the truth, or else the PC")
 
 
 def run(arguments: argparse.Namespace) -> int:
     _check(arguments)
     playlist = _playlist(arguments)
-    # Opened first, so that a wrong name shows before a long run and not after it.
-    with safe_output(arguments.json) if arguments.json else contextlib.nullcontext() as json_output:
-        trial = _play(arguments, playlist)
-        comparison = compare(playlist, trial)
-        measured = figures.measure(playlist, trial, comparison)
-        failures = list(figures.failures(measured, vars(arguments)))
-        lines = [f"{label + ':':24} {text}" for label, text in figures.table(measured).items()]
-        lines += [f"FAILED: {failure}" for failure in failures] or ["passed"]
-        print(*map(printable, lines), sep="\n", file=sys.stderr if arguments.json == "-" else sys.stdout)
-        if json_output:
+    trial = _play(arguments, playlist)
+    comparison = compare(playlist, trial)
+    measured = figures.measure(playlist, trial, comparison)
+    failures = list(figures.failures(measured, vars(arguments)))
+    lines = [f"{label + ':':24} {text}" for label, text in figures.table(measured).items()]
+    lines += [f"FAILED: {failure}" for failure in failures] or ["passed"]
+    screen = sys.stderr if "-" in (arguments.json, arguments.log, arguments.report) else sys.stdout
+    print(*map(printable, lines), sep="\n", file=screen)
+    if arguments.json:
+        with safe_output(arguments.json) as output:
             print(
-                json.dumps(measured | {"passed": not failures, "failures": failures}, indent=2),
-                file=json_output,
+                json.dumps(measured | {"passed": not failures, "failures": failures}, indent=2), file=output
             )
+    if arguments.log:
+        with safe_output(arguments.log) as output:
+            output.writelines(f"{time_s:9.4f} {printable(line)}\n" for time_s, line in trial.lines)
+            output.writelines(f"# {json.dumps(status)}\n" for status in trial.statuses)
     if arguments.report:
         _write_report(arguments.report, playlist, trial, comparison, lines)
     return 1 if failures else 0
 
 
 def _check(arguments: argparse.Namespace) -> None:
+    """So that a mistake shows before a long run and not after it."""
     if arguments.console and not arguments.uarts:
         raise UserError("--console goes with --uarts; for one USB cable alone, use --port")
     if min(arguments.rover_baud, arguments.base_baud) < 4800:
@@ -83,11 +89,11 @@ def _check(arguments: argparse.Namespace) -> None:
         raise UserError("a limit must be a number")
     others = [*arguments.files, *(arguments.base or ()), *scenario_options.input_files(arguments)]
     others += filter(None, [arguments.emulate, arguments.micropython])
-    for output in filter(None, [arguments.json, arguments.report]):
+    for output in filter(None, [arguments.json, arguments.log, arguments.report]):
         if any(same_file(output, other) for other in others):
             raise UserError(f"{output}: this would replace another file of this run; choose another name")
-        if not Path(output).parent.is_dir():
-            raise UserError(f"{output}: there is no such folder")
+        if Path(output).is_dir() or not os.access(Path(output).parent, os.W_OK):
+            raise UserError(f"{output}: cannot write there; name a file in a folder that exists")
         others.append(output)
 
 

@@ -58,6 +58,7 @@ def measure(playlist: Playlist, trial: Trial, comparison: Comparison) -> Figures
     }
     statuses = trial.statuses
     last = statuses[-1] if statuses else {}
+    free_bytes = [status["free_heap"] for status in statuses if status.get("free_heap") is not None]
     return {
         "source": playlist.name,
         "duration_s": round(playlist.duration_s, 3),
@@ -80,6 +81,7 @@ def measure(playlist: Playlist, trial: Trial, comparison: Comparison) -> Figures
         "first_half_load_percent": statuses[0].get("load_percent") if len(statuses) > 1 else None,
         "load_percent": last.get("load_percent"),
         "live_heap_bytes": max(filter(None, (status.get("live_heap") for status in statuses)), default=None),
+        "free_heap_bytes": min(free_bytes, default=None),
         "lost_bytes": None if trial.lost_bytes is None else trial.lost_bytes + last.get("lost_output", 0),
         "lost_frames": max(0, last["dropped_frames"] - comparison.damaged_frames)
         if "dropped_frames" in last
@@ -93,6 +95,8 @@ def failures(figures: Figures, given: Mapping[str, float | None]) -> Iterator[st
     """`given` holds the user's limits by option. One of those also fails where its figure is unknown."""
     if not figures["positions"]:
         yield "the board gave no position"
+    if figures["free_heap_bytes"] == 0:
+        yield "the board ran out of memory"
     for limit in LIMITS:
         name, _, part = limit.figure.partition(".")
         value = figures[name] and figures[name][part] if part else figures[name]
@@ -130,7 +134,7 @@ def table(figures: Figures) -> dict[str, str]:
         "latency": show("latency_ms", "{:.1f} ms"),
         "load, first half": show("first_half_load_percent", "{:g}%"),
         "load, second half": show("load_percent", "{:g}%"),
-        "live heap": show("live_heap_bytes", "{:.0f} bytes"),
+        "heap in bytes": f"live {show('live_heap_bytes', '{}')}, free {show('free_heap_bytes', '{}')}",
         "lost": f"bytes {show('lost_bytes')}, frames {show('lost_frames')}",
         "faults": f"{show('faults')} {figures['last_fault'] or ''}".strip(),
     }

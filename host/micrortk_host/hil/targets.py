@@ -9,7 +9,7 @@ from typing import Any
 
 from micrortk_host import board_link, emulator, firmware_files, serial_play
 from micrortk_host.encode.bursts import Burst
-from micrortk_host.errors import UserError
+from micrortk_host.errors import UserError, warn
 from micrortk_host.hil.playlist import Playlist
 from micrortk_host.serial_ports import open_serial
 
@@ -86,6 +86,8 @@ def over_uarts(
         ]
         serial_play.play(wires, _LINGER_S, progress)
     statuses = _statuses(wires[2].heard) if console else []
+    if console and not statuses:
+        warn(f"{console}: the board printed no status line, so load and heap are unknown")
     return Trial(True, list(wires[1].heard.lines()), wires[0].burst_ends_s, statuses)
 
 
