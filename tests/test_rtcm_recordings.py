@@ -6,6 +6,7 @@ Only the start of each log is read, unless MICRORTK_WHOLE_LOGS is set.
 import gzip
 import os
 import random
+import re
 
 import pytest
 
@@ -19,6 +20,7 @@ from rtcm_support import (
     decode,
     epochs_of,
     new_decoder,
+    packed,
     pyrtcm_cells,
     pyrtcm_messages,
     rinex_values,
@@ -83,6 +85,18 @@ def both_precisions(content, time_ns):
         yield decode(content, decoder), decoder.context.glonass_channels
 
 
+def without_illegal_times(content):
+    """After such a BeiDou message convbin runs away by weeks. An empty 1137 closes its epoch instead."""
+
+    def closer(found):
+        return packed((12, 1137), (12, 0), (30, (int.from_bytes(found[6:10]) >> 2) - 2**30 + 14000), (115, 0))
+
+    for match in list(re.finditer(rb"\xd3[\0-\3].\x46\x70\0\xff\xff", content, re.DOTALL)):
+        frame = match.string[match.start() :][: 6 + int.from_bytes(match[0][1:3])]
+        content = content.replace(frame, closer(frame))
+    return content
+
+
 def identity(ephemeris):
     return ephemeris.satellite, ephemeris.time_ns, hasattr(ephemeris, "is_fnav") and ephemeris.is_fnav()
 
@@ -90,10 +104,9 @@ def identity(ephemeris):
 @pytest.mark.parametrize("name", LOGS, ids=short)
 def test_observations_and_ephemerides_equal_convbin(name, data, program, tmp_path):
     content, time_ns = load(data, name, 50000)
-    observation_file, navigation_file = run_convbin(program("convbin"), content, time_ns, tmp_path)
+    harmless = without_illegal_times(content) if "STR17" in name else content
+    observation_file, navigation_file = run_convbin(program("convbin"), harmless, time_ns, tmp_path)
     expected = rinex_values(observation_file) if observation_file.exists() else {}
-    if "STR17" in name:  # After its illegal BeiDou times convbin runs away by weeks.
-        expected = {ms: values for ms, values in expected.items() if ms * 10**6 < from_calendar(2018, 7, 15)}
     theirs = list(read_records(navigation_file)) if navigation_file.exists() else []
     assert expected or theirs
     for records, channels in both_precisions(content, time_ns):
@@ -216,3 +229,23 @@ def test_stations(name, receiver, antenna, position_um, data):
     content, time_ns = load(data, name, 9000)
     station = epochs_of(decode(content, new_decoder(time_ns)))[-1].station
     assert (station.receiver, station.antenna, station.position_um) == (receiver, antenna, position_um)
+
+
+DIGEST = """
+from micrortk.protocols.context import Context
+from micrortk.protocols.stream import Decoder
+for record in Decoder(Context(TIME_NS), "GRECJS").feed(log):
+    items = getattr(record, "observations", ())
+    lengths_um = [(item.code_um or 0) + 3 * (item.phase_um or 0) + item.flags for item in items]
+    show(getattr(record, "time_ns", 0), sum(record.elements() if hasattr(record, "issue") else lengths_um))
+"""
+
+
+@pytest.mark.parametrize("name", LOGS, ids=short)
+def test_a_real_interpreter_with_32_bit_floats_gives_the_same_integers(name, data, micropython32):
+    content, time_ns = load(data, name, 12000)
+    script, expected = DIGEST.replace("TIME_NS", str(time_ns)), []
+    exec(script, {"log": content, "show": lambda *values: expected.append(" ".join(map(str, values)))})
+    script = 'show, log = print, open("log", "rb").read()' + script
+    assert expected
+    assert micropython32.run(script, files={"log": content}).splitlines() == expected

@@ -30,7 +30,7 @@ _MOST_STATIONS = const(4)
 # A system falls back to a poorer format after so many epochs without the better one.
 _PATIENCE_EPOCHS = const(5)
 
-MSM_SYSTEMS = b"\0\1\2\5\4\3"  # Of the types 107x, 108x, ... 112x.
+_MSM_SYSTEMS = b"\0\1\2\5\4\3"  # Of the types 107x, 108x, ... 112x.
 
 
 class RtcmDecoder:
@@ -59,7 +59,9 @@ class RtcmDecoder:
             station = rtcm_station.updated(self._find_station(payload), kind, payload)
             self._stations[station.identifier] = station
         elif kind == 1013:
-            yield from rtcm_station.date_and_leap(payload, stream.context)
+            from micrortk.protocols.rtcm_date import date_and_leap
+
+            yield from date_and_leap(payload, stream.context)
         elif kind in (1019, 1020, 1042, 1044, 1045, 1046):
             from micrortk.protocols.rtcm_ephemeris import decode_ephemeris
 
@@ -144,7 +146,7 @@ class RtcmDecoder:
         if kind & 1 if kind < 1013 else kind % 10 < 4 or kind > 1130:
             self.ignore(kind)
             return None
-        system = int(kind > 1008) if kind < 1013 else MSM_SYSTEMS[kind // 10 - 107]
+        system = int(kind > 1008) if kind < 1013 else _MSM_SYSTEMS[kind // 10 - 107]
         if system == GLONASS:
             weekday = 7 if kind < 1013 else unsigned(payload, 24, 3)  # 7: not known.
             time_ms = unsigned(payload, 24 if kind < 1013 else 27, 27)

@@ -5,7 +5,8 @@ from micrortk.gnss.signals import BEIDOU, GLONASS, SBAS, WAVELENGTH_BITS, freque
 from micrortk.gnss.time import leap_seconds
 from micrortk.numeric.checksums import crc24q
 from micrortk.numeric.compiler import const
-from micrortk.protocols.rtcm_msm import LIGHT_MILLISECOND_UM, SIGNALS
+from micrortk.protocols.rtcm_msm import FIELD_WIDTHS, LIGHT_MILLISECOND_UM, SIGNALS
+from micrortk.protocols.rtcm_station import BIAS_SIGNALS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -90,10 +91,11 @@ class RtcmEncoder:
 
         message = self._begin(1230)
         biases_m = station.glonass_biases_m or {}
-        signals = ("1C", "1P", "2C", "2P")
         message.put(4, 8 if biases_m and not any(biases_m.values()) else 0)  # 8: code and phase are aligned.
-        message.put(1, *(signal in biases_m for signal in signals))
-        message.put(16, *(_fitted(round(biases_m[name] * 50), 16) for name in signals if name in biases_m))
+        message.put(1, *(signal in biases_m for signal in BIAS_SIGNALS))
+        message.put(
+            16, *(_fitted(round(biases_m[name] * 50), 16) for name in BIAS_SIGNALS if name in biases_m)
+        )
         return frames + [message.frame()]
 
     def skip(self, epoch: "Epoch") -> None:
@@ -146,7 +148,6 @@ class RtcmEncoder:
         satellites = sorted(table)
         slots = sorted({slot for row in table.values() for slot in row})
         system = satellites[0] >> 6
-        is_fine = self.msm == 7
         message = self._begin(_MSM_TYPES[system] + self.msm)
         message.put(30, self._time_field(system, time_ms))
         message.put(1, more_follow)
@@ -162,13 +163,10 @@ class RtcmEncoder:
             rows.append((rough >> 10, _channel_field(observations[0]), rough, rough_mps))
             from_um = (rough * LIGHT_MILLISECOND_UM >> 10) - clock_um
             cells += [self._cell(observation, time_ms, from_um, rough_mps) for observation in observations]
-        for fields, widths in (
-            (rows, (8, 4, 10, 14) if is_fine else (8, 0, 10, 0)),
-            (cells, (20, 24, 10, 1, 10, 15) if is_fine else (15, 22, 4, 1, 6, 0)),
-        ):
-            for column, width in enumerate(widths):
-                if width:
-                    message.put(width, *[values[column] for values in fields])
+        for index, width in enumerate(FIELD_WIDTHS[self.msm - 4]):
+            if width:
+                values = [row[index] for row in rows] if index < 4 else [cell[index - 4] for cell in cells]
+                message.put(abs(width), *values)
         return message.frame()
 
     def _time_field(self, system: int, time_ms: int) -> int:

@@ -2,12 +2,17 @@
 
 from micrortk.gnss.observations import HALF_CYCLE, Observation
 from micrortk.gnss.signals import GLONASS, SBAS, frequency_hz
-from micrortk.numeric.bits import signed, unsigned
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from micrortk.numeric.columns import column, ones
     from micrortk.protocols.rtcm import RtcmDecoder
+else:
+    try:
+        from micrortk.numeric.viper_columns import column, ones
+    except (ImportError, SyntaxError, ValueError):  # CPython, no viper emitter, or another processor's code.
+        from micrortk.numeric.columns import column, ones
 
 LIGHT_MILLISECOND_UM = 299792458000
 
@@ -25,114 +30,85 @@ _SATELLITE_MASK = const(73)
 _SIGNAL_MASK = const(137)
 _CELL_MASK = const(169)
 
+# The widths in MSM4 to MSM7, negative if signed. For each satellite: whole milliseconds of range, GLONASS
+# channel, rough fraction, rough rate. For each cell: code, phase, lock time, half cycle, strength, rate.
+FIELD_WIDTHS = (
+    (8, 0, 10, 0, -15, -22, 4, 1, 6, 0),
+    (8, 4, 10, -14, -15, -22, 4, 1, 6, -15),
+    (8, 0, 10, 0, -20, -24, 10, 1, 10, 0),
+    (8, 4, 10, -14, -20, -24, 10, 1, 10, -15),
+)
+
 
 def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: bytes) -> list[Observation]:
     """IndexError, before anything is remembered, if the masks promise more than the message holds."""
-    has_rates, is_fine = kind & 1, kind % 10 > 5
-    numbers = _set_bits(payload, _SATELLITE_MASK, 64)
-    slots = _set_bits(payload, _SIGNAL_MASK, 32)
-    satellites, signals = len(numbers), len(slots)
-    if satellites * signals > 64:
+    numbers, slots = ones(payload, _SATELLITE_MASK, 64), ones(payload, _SIGNAL_MASK, 32)
+    signals = len(slots)
+    mask_bits = len(numbers) * signals
+    if mask_bits > 64:
         raise IndexError
-    cells = _set_bits(payload, _CELL_MASK, satellites * signals)
-
+    cells = ones(payload, _CELL_MASK, mask_bits)
     # Each field is sent for all satellites, or all cells, before the next field begins.
-    whole_at = _CELL_MASK + satellites * signals
-    channel_at = whole_at + 8 * satellites
-    fraction_at = channel_at + 4 * has_rates * satellites
-    rough_rate_at = fraction_at + 10 * satellites
-    code_bits, phase_bits, lock_bits, strength_bits = (20, 24, 10, 10) if is_fine else (15, 22, 4, 6)
-    code_at = rough_rate_at + 14 * has_rates * satellites
-    phase_at = code_at + code_bits * len(cells)
-    lock_at = phase_at + phase_bits * len(cells)
-    half_cycle_at = lock_at + lock_bits * len(cells)
-    strength_at = half_cycle_at + len(cells)
-    rate_at = strength_at + strength_bits * len(cells)
-    if rate_at + 15 * has_rates * len(cells) > 8 * len(payload):
-        raise IndexError
-    code_shift, phase_shift = (29, 31) if is_fine else (24, 29)  # The units are 2**-shift ms.
-    no_code, no_phase = 1 << (code_bits - 1), 1 << (phase_bits - 1)
+    at = _CELL_MASK + mask_bits
+    columns: list[list[int]] = []
+    for width in FIELD_WIDTHS[kind % 10 - 4]:
+        count = len(numbers if len(columns) < 4 else cells) if width else 0
+        columns.append(column(payload, at, width, count))
+        at += abs(width) * count
+    wholes_ms, channel_fields, fractions, rough_rates, codes, phases, locks, halves, strengths, rates = (
+        columns
+    )
 
-    stream, slip_flag = decoder.stream, decoder.locks.slip_flag
-    channels, wanted = stream.context.glonass_channels, stream.wanted
+    # The units are 2**-shift ms, and in each signed field the most negative value means "not measured".
+    is_fine = kind % 10 > 5
+    code_shift, phase_shift = (29, 31) if is_fine else (24, 29)
+    no_code, no_phase = (-0x80000, -0x800000) if is_fine else (-0x4000, -0x200000)
+    slip_flag, millisecond_um = decoder.locks.slip_flag, LIGHT_MILLISECOND_UM
+    channels, wanted = decoder.stream.context.glonass_channels, decoder.stream.wanted
     names = [SIGNALS[system][2 * slot : 2 * slot + 2].strip() for slot in slots]
     carriers_hz = [frequency_hz(system, name) if name else None for name in names]
-    half_cycles = _set_bits(payload, half_cycle_at, len(cells))
     observations = []
     row_end = 0
-    for index, cell in enumerate(cells):
+    for index in range(len(cells)):
+        cell = cells[index]
         if cell >= row_end:
             row = cell // signals
             row_end = (row + 1) * signals
             number = numbers[row] + (20 if system == SBAS else 1)
             satellite = system << 6 | number
-            whole_ms = unsigned(payload, whole_at + 8 * row, 8)
-            is_used = number < 64 and whole_ms != 255
-            if system == GLONASS and has_rates and is_used:
-                channel = unsigned(payload, channel_at + 4 * row, 4)
-                if channel < 14:
-                    channels[satellite] = channel - 7
+            is_used = number < 64 and wholes_ms[row] != 255
+            if system == GLONASS and is_used and channel_fields and channel_fields[row] < 14:
+                channels[satellite] = channel_fields[row] - 7
             is_used = is_used and (wanted is None or satellite in wanted)
-            if is_used:
-                rough = whole_ms << 10 | unsigned(payload, fraction_at + 10 * row, 10)
-                rough_um = rough * LIGHT_MILLISECOND_UM >> 10
-                rough_mps = signed(payload, rough_rate_at + 14 * row, 14) if has_rates else -8192
+            rough_um = (wholes_ms[row] << 10 | fractions[row]) * millisecond_um >> 10 if is_used else 0
         if not is_used:
             continue
-        column = cell % signals
-        name, carrier_hz = names[column], carriers_hz[column]
-        if name and system == GLONASS:
+        place = cell % signals
+        name, carrier_hz = names[place], carriers_hz[place]
+        if system == GLONASS and name:
             carrier_hz = frequency_hz(system, name, channels.get(satellite))
         if not carrier_hz:
             decoder.ignore(kind, " signal without a channel" if name else " unknown signal")
             continue
 
-        # In each signed field the most negative value means "not measured".
         code_um = phase_um = rate_mps = None
         flags = 0
-        fine = unsigned(payload, code_at + code_bits * index, code_bits)
-        if fine != no_code:
-            code_um = rough_um + (((fine ^ no_code) - no_code) * LIGHT_MILLISECOND_UM >> code_shift)
-        fine = unsigned(payload, phase_at + phase_bits * index, phase_bits)
-        if fine != no_phase:
-            phase_um = rough_um + (((fine ^ no_phase) - no_phase) * LIGHT_MILLISECOND_UM >> phase_shift)
-            lock = unsigned(payload, lock_at + lock_bits * index, lock_bits)
+        if codes[index] != no_code:
+            code_um = rough_um + (codes[index] * millisecond_um >> code_shift)
+        if phases[index] != no_phase:
+            phase_um = rough_um + (phases[index] * millisecond_um >> phase_shift)
+            lock = locks[index]
             if not is_fine:
                 lock = 16 << lock if lock else 0  # DF402.
             elif lock > 63:
-                lock = (32 | lock & 31) << (min(lock, 704) >> 5) - 1  # DF407 is a small float.
-            flags = slip_flag(satellite << 5 | slots[column], lock)
-            if index in half_cycles:
-                flags |= HALF_CYCLE
+                lock = (32 | lock & 31) << (lock >> 5) - 1 if lock < 704 else 1 << 26  # DF407, a small float.
+            flags = slip_flag(satellite << 5 | slots[place], lock) | (halves[index] and HALF_CYCLE)
         elif code_um is None:
             continue
-        if rough_mps != -8192:
-            fine = unsigned(payload, rate_at + 15 * index, 15)
-            if fine != 16384:
-                rate_mps = (rough_mps * 10000 + (fine ^ 16384) - 16384) * 1e-4
-        strength = unsigned(payload, strength_at + strength_bits * index, strength_bits)
-        if is_fine:
-            strength = (strength + 8) >> 4
+        if rates and rates[index] != -0x4000 and rough_rates[row] != -0x2000:
+            rate_mps = (rough_rates[row] * 10000 + rates[index]) * 1e-4
+        strength = (strengths[index] + 8) >> 4 if is_fine else strengths[index]
         observations.append(
             Observation(satellite, name, carrier_hz, code_um, phase_um, rate_mps, strength or None, flags)
         )
     return observations
-
-
-def _set_bits(payload: bytes, offset: int, count: int) -> list[int]:
-    """The places of the ones in a mask."""
-    places: list[int] = []
-    for start in range(0, count, 24):
-        end = min(start + 24, count)
-        bits = unsigned(payload, offset + start, end - start)
-        if bits + 1 == 1 << (end - start):  # As most of a cell mask is.
-            places += range(start, end)
-            continue
-        at = len(places)
-        while bits:
-            step = 1 if bits & 7 else 3
-            end -= step
-            if bits & 1:
-                places.insert(at, end)
-            bits >>= step
-    return places

@@ -1,0 +1,73 @@
+#!/usr/bin/env python3
+"""Time and heap of RTCM 3 on an emulated Pico, for a simulated epoch of 20 satellites on two bands.
+
+MICRORTK_PICO_UF2=RPI_PICO.uf2 tools/benchmark_rtcm.py
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from micrortk.protocols.rtcm_encode import RtcmEncoder
+from micrortk_host import emulator
+from micrortk_host.firmware_files import compile_to
+from micrortk_host.simulator import Scenario, Simulation
+
+SCRIPT = """
+import gc, time
+# What the rest of a rover loads anyway.
+import micrortk.gnss.navigation, micrortk.gnss.observations, micrortk.gnss.time
+import micrortk.numeric.bits, micrortk.protocols.subframes
+from micrortk.protocols.context import Context
+from micrortk.protocols.stream import Decoder
+
+for names in "rtcm rtcm_msm", "rtcm_legacy", "rtcm_ephemeris", "rtcm_encode":
+    gc.collect()
+    before = gc.mem_alloc()
+    for name in names.split():
+        __import__("micrortk.protocols." + name)
+    gc.collect()
+    print("%s: %.1f KB" % (names, (gc.mem_alloc() - before) / 1024))
+
+def timed(label, work):
+    gc.collect()
+    start_us = time.ticks_us()
+    result = work()
+    print("%s: %.1f ms" % (label, time.ticks_diff(time.ticks_us(), start_us) / 1000))
+    return result
+
+context = Context(START_NS)
+for msm in 7, 4:  # MSM7 first, for the GLONASS channels.
+    for wanted in WANTED, None:
+        decoder = Decoder(context)
+        decoder.wanted = wanted
+        first, second = STREAMS[msm]
+        count = len(list(decoder.feed(first))[0].observations)
+        (epoch,) = timed("decode MSM%d, %d signals kept" % (msm, count), lambda: list(decoder.feed(second)))
+encoder = micrortk.protocols.rtcm_encode.RtcmEncoder()
+encoder.epoch(epoch)
+timed("encode MSM4", lambda: encoder.epoch(epoch))
+"""
+
+
+def main() -> None:
+    image = os.environ.get("MICRORTK_PICO_UF2") or sys.exit("MICRORTK_PICO_UF2 must name a Pico image")
+    scenario = Scenario(duration_s=2, systems="GREC")
+    epochs = list(Simulation(scenario).base_epochs())[:2]
+    listed = [item.satellite for item in epochs[0].observations]
+    dual = sorted({satellite for satellite in listed if listed.count(satellite) == 2})
+    chosen = [dual[index * len(dual) // 20] for index in range(20)]
+    for epoch in epochs:
+        epoch.observations = [item for item in epoch.observations if item.satellite in chosen]
+    encoders = RtcmEncoder(msm=4), RtcmEncoder(msm=7)
+    streams = {encoder.msm: [b"".join(encoder.epoch(epoch)) for epoch in epochs] for encoder in encoders}
+    wanted = {chosen[index * 20 // 12] for index in range(12)}
+    script = f"START_NS, STREAMS, WANTED = {scenario.start_ns}, {streams}, {wanted}{SCRIPT}"
+    with tempfile.TemporaryDirectory() as folder:
+        print(emulator.run(Path(image), compile_to(Path(folder), "pico"), script=script).usb.text.strip())
+    print(", ".join(f"MSM{msm}: {len(data[1])} bytes" for msm, data in streams.items()))
+
+
+if __name__ == "__main__":
+    main()
