@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def read(words: memoryview, satellite: int, collector: Collector, context: "Context") -> "Any":
     """The records that a string completes, or None if it is damaged.
 
-    `words` are four little-endian 32-bit words: 85 bits of string, then the receiver's frame count.
+    `words` are four little-endian 32-bit words: 85 bits of string, then the receiver's counts of frames.
     """
     number = words[3] >> 3
     fingerprint = (words[3] << 8 | words[2]) & 0x7FF if number == 2 else None  # Health and tb.
@@ -30,10 +30,10 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
         return None
     leap_s = leap_seconds(context.time_ns) if context.leap_s is None else context.leap_s
     utc_s = context.time_ns // SECOND_NS - leap_s
-    # No string but the second tells its issue, so all must be of one frame. Where the receiver does not
-    # count frames, time tells: the four fill the first 8 s of each half minute of UTC.
-    frame = frame_count if frame_count >> 16 else (utc_s + 15) // 30
-    parts = collector.add(satellite, number - 1, 4, bits >> 8, frame, fingerprint)
+    # No string but the second tells its issue, which changes between superframes. Where the receiver does
+    # not count those, the four must be of one frame: they fill the first 8 s of each half minute of UTC.
+    issue = frame_count >> 16 or (utc_s + 15) // 30
+    parts = collector.add(satellite, number - 1, 4, bits >> 8, issue, fingerprint)
     if not parts:
         return ()
     return (_ephemeris(satellite, parts, utc_s, leap_s, context.glonass_channels[satellite]),)
