@@ -41,9 +41,15 @@ class SsrCorrections(Corrections):
         if record.kind == ssr.IONOSPHERE:
             self._ionosphere = record
             return
-        for satellite in record.rows:
+        # A copy that can give up its rows: else each satellite that sets would pin a whole old message.
+        message = ssr.SsrMessage(record.kind, record.time_ns, record.interval_s, record.source)
+        message.toe_rule = record.toe_rule
+        held = self._held[record.kind]
+        for satellite, row in record.rows.items():
             if satellite_name(satellite)[0] in self._config.systems:
-                self._held[record.kind][satellite] = record
+                if satellite in held:
+                    del held[satellite].rows[satellite]
+                held[satellite], message.rows[satellite] = message, row
 
     def corrected(self, satellite: int, time_ns: int) -> SatelliteState | None:
         orbit = self._current(ssr.ORBIT, satellite, time_ns, _TIMEOUT_S)
