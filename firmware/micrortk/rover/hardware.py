@@ -64,10 +64,13 @@ class Panel:
         # A terminal that echoes our own lines must not keep the board busy with answering them.
         waited_ms = elapsed_ms(now_ms, self._printed_ms)
         if (self._asked and not 0 <= waited_ms < 500) or 0 < self._interval_ms <= waited_ms:
-            from micrortk.rover.status import line
-
             self._asked, self._printed_ms = False, now_ms
-            print(line(rover))
+            try:
+                from micrortk.rover.status import line
+
+                print(line(rover))
+            except MemoryError:
+                print("# free_heap=0")  # Being asked how it is must not stop the rover.
 
 
 def run(rover: "Rover", panel: Panel) -> None:

@@ -76,6 +76,10 @@ class Rover:
     def quality(self) -> int:
         return self.solution.quality if self.solution else NONE
 
+    @property
+    def lost_output_bytes(self) -> int:
+        return sum(getattr(output, "lost_bytes", 0) for output in self.outputs)
+
     def step(self) -> bool:
         """Does the most urgent piece of work. False when there was none, and the caller may sleep."""
         started_ms = self._clock_ms()
@@ -101,14 +105,14 @@ class Rover:
 
     def _serve(self, now_ms: int) -> bool:
         epochs = self.epochs
-        if self._read_receiver(now_ms):
-            if self.epochs != epochs:
-                # Behind the receiver. The base still gets its turn, or the fix would age and be lost.
-                for _ in range(_BASE_CHUNKS_WHEN_BEHIND):
-                    if not self._read_base():
-                        break
+        behind = self._read_receiver(now_ms)
+        if self.epochs != epochs:
+            # Under overload the receiver is never caught up with; the base must have its turn even so.
+            for _ in range(_BASE_CHUNKS_WHEN_BEHIND):
+                if elapsed_ms(self._clock_ms(), self._due_ms) < 0 or not self._read_base():
+                    break
             return True
-        if self.epochs != epochs or self._read_base():
+        if behind or self._read_base():
             return True
         # Collect after the slow path has made its garbage, but in time for the next epoch.
         if not (self._garbage and elapsed_ms(self._due_ms, now_ms) < _COLLECTION_MS) and self.engine.work():
@@ -162,8 +166,11 @@ class Rover:
         except Exception as error:
             self._count_fault(error)
 
+    def _solve(self, epoch: "Any") -> "Solution | None":
+        return self.engine.add_rover(epoch)
+
     def _answer(self, epoch: "Any", read_ms: int) -> None:
-        solution = self.engine.add_rover(epoch)
+        solution = self._solve(epoch)
         if solution is None:
             return
         if self.solution:

@@ -43,7 +43,7 @@ def _fields(rover: "Rover") -> "list[tuple[str, Any]]":
         ("skipped_epochs", receiver.skipped_epochs),
         ("dropped_frames", receiver.bad_frames + (base.bad_frames if base else 0)),
         ("base_frames", base.frames if base else 0),
-        ("lost_output", sum(getattr(output, "lost_bytes", 0) for output in rover.outputs)),
+        ("lost_output", rover.lost_output_bytes),
         ("faults", rover.faults),
     ]
     # What follows is shown only where it has something to say.
@@ -52,7 +52,7 @@ def _fields(rover: "Rover") -> "list[tuple[str, Any]]":
         ("reason", "RTCM carries no week: set date" if receiver.needs_date and not solution else reason),
         ("receiver", getattr(rover.receiver, "status", "")),
         ("receiver_sends", "" if solution else ",".join(sorted(receiver.ignored))),
-        ("base", getattr(rover.base, "status", "")),
+        ("base", getattr(getattr(rover, "station", rover.base), "status", "")),
         ("base_sends", ",".join(sorted(base.ignored)) if base and age_s is None else ""),
         ("last_fault", rover.last_fault),
     )

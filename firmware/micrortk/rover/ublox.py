@@ -35,11 +35,17 @@ class UbloxReceiver:
         self.rate_hz = rate_hz
         self.connector = connector
         self.found_baud = found_baud
-        self.status = "searching"
+        self.outcome = "searching"  # Of the last set-up.
         self._heard_ms = clock_ms()
         self._tail = b""
+        self._bytes_since_heard = 0
+        self._wire_is_full = False
         self._setup: Generator[None, bytes, None] | None = None
         self._begin_setup()
+
+    @property
+    def status(self) -> str:
+        return "fills the wire: raise receiver_baud or lower rate_hz" if self._wire_is_full else self.outcome
 
     @property
     def busy(self) -> bool:
@@ -50,19 +56,23 @@ class UbloxReceiver:
         count = self.port.readinto(buffer) or 0
         now_ms = self.clock_ms()
         quiet_ms = elapsed_ms(now_ms, self._heard_ms)
+        self._bytes_since_heard += count
         if self._setup:
             try:
                 self._setup.send(bytes(buffer[:count]))
             except StopIteration:
                 self._setup = None
-                self._heard_ms = now_ms
+                self._heard_ms, self._bytes_since_heard = now_ms, 0
                 forget("micrortk.rover.ublox_setup")
         elif quiet_ms > _SILENCE_MS // 4:
             # Looking for a RAWX header takes time, so it is done only once a second.
             recent = self._tail + bytes(buffer[:count])
             self._tail = recent[-3:]
             if b"\xb5\x62\x02\x15" in recent:
-                self._heard_ms = now_ms
+                # A byte takes ten bits; past nine tenths of the wire, the receiver starts to drop messages.
+                crowded = self._bytes_since_heard * 11 // quiet_ms * 1000 > self.baud
+                self._wire_is_full = crowded and self.connector != "usb"
+                self._heard_ms, self._bytes_since_heard = now_ms, 0
             elif quiet_ms > _SILENCE_MS and count < len(buffer):
                 self._begin_setup()
         return count
@@ -70,5 +80,6 @@ class UbloxReceiver:
     def _begin_setup(self) -> None:
         from micrortk.rover.ublox_setup import Setup
 
+        self._wire_is_full = False
         self._setup = Setup(self).run()
         next(self._setup)

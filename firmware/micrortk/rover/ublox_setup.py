@@ -45,7 +45,7 @@ class Setup:
 
     def run(self) -> "Generator[None, bytes, None]":
         receiver = self._receiver
-        receiver.status = yield from self._find_and_configure()
+        receiver.outcome = yield from self._find_and_configure()
         receiver.port.set_baud(receiver.baud)
 
     def _find_and_configure(self) -> "Generator[None, bytes, str]":

@@ -17,7 +17,8 @@ from micrortk_host.firmware_files import LIBRARY, SETTINGS
 from micrortk_host.serial_ports import only_board, open_serial
 
 _OLDEST_MICROPYTHON = (1, 24)
-_PATIENCE_S = 120
+_PATIENCE_S = 300
+_SLOWEST_BYTES_PER_S = 20  # An emulator on a busy PC is not much faster.
 _EMPTY = hashlib.sha256().digest()[:8]  # The digest of what an interrupted copy leaves.
 # As sys.implementation._mpy numbers them.
 _ARCHITECTURES = {"armv6m": 4, "armv7emsp": 7, "xtensawin": 10, "rv32imc": 11}
@@ -134,7 +135,9 @@ def _copy(port: str, folder: Path, names: list[str]) -> None:
     with tqdm(total=sum(sizes.values()), unit="B", unit_scale=True, leave=False, disable=None) as progress:
         for target, paths in batches.items():
             destination = ":" if target == "." else f":{target}/"
-            _mpremote(port, "cp", "-f", *map(str, paths), destination, extra_s=sizes[target] / 200)
+            _mpremote(
+                port, "cp", "-f", *map(str, paths), destination, extra_s=sizes[target] / _SLOWEST_BYTES_PER_S
+            )
             progress.update(sizes[target])
 
 
