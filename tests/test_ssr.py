@@ -60,7 +60,8 @@ def contents(path):
 def payloads_in(stream):
     for frame, _ in RTCMReader(io.BytesIO(stream), parsed=False):
         number = int.from_bytes(frame[3:5]) >> 4
-        if number in RTCM_NUMBERS or 1265 <= number <= 1270 or number == 4076:
+        is_ssr = number in RTCM_NUMBERS or 1265 <= number <= 1270 or number == 4076
+        if is_ssr and not crc24q(frame, 0, len(frame)):  # The Rome stream has damaged frames.
             yield number, frame[3:-3]
 
 
