@@ -36,7 +36,7 @@ class LockTimes:
         self._now_ms = now_ms
 
     def slip_flag(self, key: int, lock_ms: int) -> int:
-        """SLIP unless the lock reaches back to the signal's last phase (RTCM 10403.3, 3.5.12.3.2).
+        """SLIP unless the lock reaches back to the signal's last phase (RTCM 10403.3, 3.5.12).
 
         Epochs that were lost or skipped, and those without a phase, thus hide no slip.
         """
