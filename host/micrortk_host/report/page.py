@@ -45,11 +45,12 @@ def render(comparison: Comparison, title: str, notes: Sequence[str]) -> Iterator
     for line in (*notes, *_circumstances(comparison)):
         yield f"<p>{_text(line)}</p>\n"
     yield f"<h2>Summary</h2>\n<section>{''.join(_summary(comparison))}</section>\n"
+    drawings = [f"<h2>{heading}</h2>\n{_svg(figure)}\n" for heading, figure in plots.figures(comparison)]
+    yield from drawings[:1]
     if tables := "".join(_differences(comparison)):
         heading = "Difference from the reference" if comparison.reference else "Spread about the median"
         yield f"<h2>{heading}</h2>\n<section>{tables}</section>\n"
-    for heading, figure in plots.figures(comparison):
-        yield f"<h2>{heading}</h2>\n{_svg(figure)}\n"
+    yield from drawings[1:]
 
 
 def _text(text: str) -> str:
