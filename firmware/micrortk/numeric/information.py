@@ -12,7 +12,7 @@ from micrortk.numeric.kernels_plain import add_scaled, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Generator, Iterator, Sequence
+    from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
     from typing import Any, TypeVar
 
     from micrortk.numeric.kernels_plain import Row
@@ -61,7 +61,7 @@ class Information:
         self,
         states: "list[Any]",
         equations: "Sequence[Equation]" = (),
-        known: "dict[Any, float] | None" = None,
+        known: "Mapping[Any, float] | None" = None,
     ) -> "Work[Information]":
         """What is known of `states`, in that order, once the equations and known values are added.
 

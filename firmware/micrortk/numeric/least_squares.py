@@ -90,6 +90,10 @@ class Fit:
         ]
 
 
+def scaled(values: tuple[float, ...], factor: float) -> tuple[float, ...]:
+    return tuple([factor * value for value in values])
+
+
 def inverse(matrix: tuple[float, ...]) -> tuple[float, ...] | None:
     """Of a symmetric 3 x 3 matrix; None if it is not clearly positive definite in 32 bits."""
     xx, yy, zz, xy, yz, zx = matrix

@@ -24,6 +24,7 @@ class Arc:
         # the same to geostationary BeiDou. Only within a group is a double difference an integer.
         kind = "g" if is_beidou_geostationary(track.satellite) else ""
         self.group = "%d%s%s%s" % (track.satellite >> 6, rover.signal, base.signal, kind)
+        self.code_group = self.group[:2]  # The system and the band.
         # The base's code and phase residual, their time, the phase's drift, variance factor and flags.
         self.base: tuple[int | None, int | None, int, float, float, int] | None = None
 
@@ -50,10 +51,12 @@ class Lock:
         self.float_m: float | None = None  # The same, at the float filter's last position.
         self.atmosphere_m = 0.0  # Estimated, on a long baseline.
         self.integer: int | None = None  # Once fixed.
-        self.evidence = 0  # Epochs in a row that spoke for a change of `integer`.
+        self.found_ms = now_ms
+        self.trusted = False
+        self.strikes = 0  # Epochs in a row that spoke for taking or dropping an integer.
 
-    def hold(self, integer: int | None) -> None:
-        self.integer, self.evidence = integer, 0
+    def hold(self, integer: int | None, trusted: bool) -> None:
+        self.integer, self.trusted, self.strikes = integer, trusted, 0
 
 
 def whole_cycles_um(length_um: int, carrier_hz: int) -> int:

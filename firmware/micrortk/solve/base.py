@@ -26,7 +26,7 @@ class Base:
         self.observations: dict[int, list[Observation]] = {}
         self.time_ms = 0
         self.problem: str | None = NO_BASE  # Why it cannot be used, if so.
-        self.changes = 0  # Counts the times that it became another station.
+        self.glonass_biases_m: dict[str, float] = {}  # Against the rover: by band, for each channel number.
         self._viewpoint: Viewpoint | None = None
         self._clock_um = 0
         self._checked = False
@@ -64,7 +64,7 @@ class Base:
     def _start_anew(self, station: Station, former: Station) -> None:
         if station.protocol == former.protocol and station.identifier != former.identifier:
             self.position_um = self._given_um or station.position_um
-        self.changes += 1
+        self.glonass_biases_m = {}
         self._checked = False
         self._viewpoint = None
         for track in self._sky.tracks.values():
@@ -75,7 +75,8 @@ class Base:
             self.problem = NO_BASE_POSITION
             return None
         self.problem = None
-        if self._viewpoint and not self._models.site:
+        models = self._models
+        if self._viewpoint and not models.site and self._viewpoint.troposphere is models.troposphere:
             return self._viewpoint
         return Viewpoint(self._models, epoch, self.position_um)
 

@@ -10,6 +10,7 @@ from micrortk.solve.tracking import Track
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from micrortk.gnss.observations import Observation
+    from micrortk.numeric.least_squares import Fit
 
 _LOCK_PATIENCE_MS = 5000  # A phase may be missing this long and still be tested for continuity.
 _AGEING_MPS = 0.001  # How fast clocks and atmosphere make a base residual stale.
@@ -25,7 +26,7 @@ class Differences:
         self.clock_um = 0  # Follows the phases.
         self._code_clock_um = 0
         self._unlocked: list[tuple[Arc, Observation, int]] = []
-        self.age_ms = 0
+        self.age_ms = self.last_ms = 0
 
     def form(self, tracks: list[Track], viewpoint: Viewpoint, now_ms: int, spread_m2: float) -> list[Arc]:
         """The arcs that have a difference now. `spread_m2` is what the baseline adds to a phase's variance."""
@@ -86,19 +87,17 @@ class Differences:
             at_base = self._base.observations.get(track.satellite, [])
             pairing = 1 + len(track.observations) + 32 * len(at_base)
             for arc in track.arcs:
-                if arc.lock and arc.lock.seen_ms < self._last_ms - _LOCK_PATIENCE_MS:
+                if arc.lock and arc.lock.seen_ms < self.last_ms - _LOCK_PATIENCE_MS:
                     arc.restart()
                     track.pairing = 0
-            if at_base and (pairing != track.pairing or now_ms // 10000 != self._last_ms // 10000):
+            if at_base and (pairing != track.pairing or now_ms // 10000 != self.last_ms // 10000):
                 track.pairing = pairing
                 pair(track, at_base, self._bands)
                 if any(not arc.base for arc in track.arcs):
                     changed.append(track)
-        self._last_ms = now_ms
+        self.last_ms = now_ms
         if changed:
             self._base.renew(changed, False)
-
-    _last_ms = 0
 
     def lock(self, offset_m: tuple[float, ...], now_ms: int, glonass_biases_m: dict[str, float]) -> None:
         """Start a lock on each phase that has none, with about no ambiguity at the given position."""
@@ -116,6 +115,14 @@ class Differences:
             arc.lock = Lock(arc, whole_cycles_um(guess_um, rover.carrier_hz) + bias_um, now_ms)
             arc.phase_m = (phase_um - arc.lock.offset_um) * 1e-6
         self._unlocked = []
+
+    def anchor(self, arcs: list[Arc], offset_m: tuple[float, ...], step: "Fit | None", now_ms: int) -> None:
+        """Keep each phase's residual at the solved position, for the next epoch to look for slips against."""
+        clock_m = step.clocks[0] if step else 0.0
+        for arc in arcs:
+            if arc.lock and arc.phase_m is not None:
+                arc.lock.residual_m = _at(arc, arc.phase_m - clock_m, offset_m)
+                arc.lock.seen_ms = now_ms
 
 
 def _at(arc: Arc, value_m: float, offset_m: tuple[float, ...]) -> float:

@@ -48,9 +48,12 @@ class Engine:
 
             self._ppp = Ppp(config, self.models)
         elif config.mode != "single":
+            from micrortk.solve.base import Base
             from micrortk.solve.rtk import Rtk
 
-            self._rtk = Rtk(config, self.models, self._sky)
+            self._rtk = Rtk(
+                config, self.models, self._sky, Base(self.models, self._sky, config.base_position_um)
+            )
         self._start_ns: int | None = None
         self._last_ms: int | None = None
         self._last: Solution | None = None

@@ -11,52 +11,47 @@ from micrortk.solve.arcs import Arc, Lock
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, Protocol
+    from collections.abc import Callable
+    from typing import Any
 
     from micrortk.numeric.information import Equation, Kernel, Work
+    from micrortk.numeric.least_squares import Measurement
+    from micrortk.solve.long_baseline import Atmosphere
 
-    class Extension(Protocol):
-        """Further states: motion, the atmosphere, a known baseline length."""
-
-        def predict(
-            self, information: Information, snapshot: "Snapshot", elapsed_s: float
-        ) -> "tuple[list[Any], list[Equation]]": ...
-
-        def terms(self, sample: "Sample", sign: int) -> "list[tuple[Any, float]]": ...
-
+    # What else is known at a snapshot: further states, and equations among them and the position.
+    Prior = Callable[[Information, "Snapshot", float], tuple[list[Any], list[Equation]]]
 
 POSITION = ["x", "y", "z"]
 FORMER_POSITION = ["x'", "y'", "z'"]
-_LOOSE_M = 100.0
+_LOOSE = 500.0  # Metres or cycles: a prior that only keeps a state determined.
 
 # Multipath keeps its value for this long, so epochs closer together say little that is new.
-_CODE_MEMORY_S = 10.0
+_CODE_MEMORY_S = 20.0
 _PHASE_MEMORY_S = 3.0
 
 
 class Sample:
     """An arc as it was at one epoch. The arc itself moves on while the slow path works."""
 
-    def __init__(self, arc: Arc, lock: Lock, phase_m: float, fixable: bool) -> None:
+    def __init__(self, arc: Arc, fixable: bool) -> None:
+        assert arc.lock and arc.phase_m is not None
         self.arc = arc
-        self.lock = lock
-        self.phase_m = phase_m
+        self.lock = arc.lock
+        self.phase_m = arc.phase_m
         self.weight = arc.phase_weight
         self.gradient = arc.track.sight.gradient
         self.fixable = fixable
 
 
 class Snapshot:
-    """One epoch for the slow path. `codes` are measurements as `Fit` takes them, outliers left out."""
+    """One epoch for the slow path."""
 
-    def __init__(
-        self, now_ms: int, origin_um: tuple[int, int, int], samples: list[Sample], codes: "list[Any]"
-    ) -> None:
+    def __init__(self, now_ms: int, origin_um: tuple[int, int, int], scales: tuple[float, float]) -> None:
         self.now_ms = now_ms
         self.origin_um = origin_um
-        self.samples = samples
-        self.codes = codes
-        self.code_scale = self.phase_scale = 1.0
+        self.code_scale, self.phase_scale = scales
+        self.codes: list[Measurement] = []  # Outliers left out.
+        self.samples: list[Sample] = []  # The best first.
         self.locks: list[Lock] = []  # All that are unbroken, sampled or not.
 
 
@@ -64,42 +59,41 @@ class FloatFilter:
     def __init__(self, kernel: "Kernel", static: bool) -> None:
         self.information = Information(kernel)
         self.estimates: dict[Any, float] = {}
-        self.extensions: list[Extension] = []
+        self.priors: list[Prior] = []
+        self.atmosphere: Atmosphere | None = None
         self._static = static
-        self.origin_um: tuple[int, int, int] | None = None
+        self._origin_um: tuple[int, int, int] | None = None
         self._last_ms = 0
 
     def reset(self) -> None:
         self.information = Information(self.information.kernel)
-        self.origin_um = None
+        self._origin_um = None
 
     def update(self, snapshot: Snapshot) -> "Work[None]":
         """Take in the snapshot. A phase that does not fit is taken out of it, and its arc restarted."""
+        elapsed_s = (snapshot.now_ms - self._last_ms) * 0.001 if self._origin_um else 1e6
         before = self.information
-        elapsed_s = (snapshot.now_ms - self._last_ms) * 0.001 if self.origin_um else 1e6
-        states, priors = self._predict(snapshot, elapsed_s)
-        self.origin_um, self._last_ms = snapshot.origin_um, snapshot.now_ms
+        states, common = self._predict(snapshot, elapsed_s)
+        self._origin_um, self._last_ms = snapshot.origin_um, snapshot.now_ms
         code_scale = snapshot.code_scale * max(1.0, _CODE_MEMORY_S / elapsed_s)
-        for gradient, value_m, weight, group, arc in snapshot.codes:
-            terms = self._terms(gradient, ("code", group), arc, -1)
-            priors.append((terms, value_m, math.sqrt(code_scale / weight)))
+        for gradient, value_m, weight, clock, arc in snapshot.codes:
+            common.append((self._terms(gradient, clock, arc, 1.0), value_m, math.sqrt(code_scale / weight)))
             yield 10
         phase_scale = snapshot.phase_scale * max(1.0, _PHASE_MEMORY_S / elapsed_s)
 
         for attempt in range(3):
-            locks = [sample.lock for sample in snapshot.samples]
-            new = [lock for lock in locks if lock not in before.states]
-            equations = priors + [([(lock, 1.0)], 0.0, _LOOSE_M / 0.2) for lock in new]
+            new = [sample.lock for sample in snapshot.samples if sample.lock not in before.states]
+            old = [state for state in before.states if state in snapshot.locks]
+            equations = common + [([(lock, 1.0)], 0.0, _LOOSE) for lock in new]
             for sample in snapshot.samples:
-                terms = self._terms(sample.gradient, sample.arc.group, sample.arc, 1)
+                terms = self._terms(sample.gradient, sample.arc.group, sample.arc, -1.0)
                 terms.append((sample.lock, sample.arc.wavelength_m))
                 equations.append((terms, sample.phase_m, math.sqrt(phase_scale / sample.weight)))
                 yield 10
-            old = [state for state in before.states if state in snapshot.locks]
             self.information = yield from before.step(states + new + old, equations)
             self.estimates = yield from self.information.estimates()
             worst = self._worst(snapshot)
-            yield 10 * len(locks)
+            yield 20 * len(snapshot.samples)
             if not worst or attempt == 2:
                 return
             snapshot.samples.remove(worst)
@@ -110,38 +104,31 @@ class FloatFilter:
     def _predict(self, snapshot: Snapshot, elapsed_s: float) -> "tuple[list[Any], list[Equation]]":
         """The states other than ambiguities, and the equations that carry them to the snapshot."""
         information = self.information
-        if self.origin_um:
-            for state, former, step_m in zip(
-                POSITION, FORMER_POSITION, difference_m(snapshot.origin_um, self.origin_um)
-            ):
-                if self._static or self.extensions:
-                    information.shift(state, step_m)
-                if not self._static:
-                    information.rename(state, former)
+        if self._origin_um:
+            step_m = difference_m(snapshot.origin_um, self._origin_um)
+            for axis, state in enumerate(POSITION):
+                if self._static:
+                    information.shift(state, step_m[axis])
+                else:
+                    information.rename(state, FORMER_POSITION[axis])
         states: list[Any] = POSITION[:]
-        equations: list[Equation] = []
-        if not (self._static and self.origin_um):
-            equations = [([(state, 1.0)], 0.0, 10 * _LOOSE_M) for state in POSITION]
-        for extension in self.extensions:
-            more_states, more_equations = extension.predict(information, snapshot, elapsed_s)
+        equations: list[Equation] = [([(state, 1.0)], 0.0, _LOOSE) for state in POSITION]
+        for prior in self.priors:
+            more_states, more_equations = prior(information, snapshot, elapsed_s)
             states += more_states
             equations += more_equations
         return states, equations
 
     def _terms(
-        self, gradient: tuple[float, ...], clock: "Any", arc: Arc, sign: int
+        self, gradient: tuple[float, ...], clock: "Any", arc: Arc, ionosphere_sign: float
     ) -> "list[tuple[Any, float]]":
         terms = [(clock, 1.0), ("x", gradient[0]), ("y", gradient[1]), ("z", gradient[2])]
-        for extension in self.extensions:
-            terms += extension.terms(arc, sign)
-        return terms
+        return terms + self.atmosphere.terms(arc, ionosphere_sign) if self.atmosphere else terms
 
     def atmosphere_m(self, arc: Arc, estimates: "dict[Any, float]") -> float:
-        return sum(
-            estimates[state] * factor
-            for extension in self.extensions
-            for state, factor in extension.terms(arc, 1)
-        )
+        """The estimated delay of an arc's phase."""
+        terms = self.atmosphere.terms(arc, -1.0) if self.atmosphere else ()
+        return sum(estimates[state] * factor for state, factor in terms)
 
     def _worst(self, snapshot: Snapshot) -> Sample | None:
         """The phase furthest from the filter's account of it, if that is clearly too far."""
@@ -149,12 +136,12 @@ class FloatFilter:
         offset_m = estimates["x"], estimates["y"], estimates["z"]
         groups: dict[str, list[tuple[float, Sample]]] = {}
         for sample in snapshot.samples:
-            residual_m = (
-                sample.phase_m - dot(sample.gradient, offset_m) - self.atmosphere_m(sample.arc, estimates)
+            residual_m = sample.phase_m - dot(sample.gradient, offset_m)
+            residual_m -= sample.arc.wavelength_m * estimates[sample.lock] + self.atmosphere_m(
+                sample.arc, estimates
             )
-            residual_m -= sample.arc.wavelength_m * estimates[sample.lock]
             groups.setdefault(sample.arc.group, []).append((residual_m, sample))
-        worst, worst_score = None, 25 * snapshot.phase_scale
+        worst, worst_score = None, 16 * snapshot.phase_scale
         for members in groups.values():
             clock_m = sum(value * one.weight for value, one in members) / sum(
                 one.weight for _, one in members

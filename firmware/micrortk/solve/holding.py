@@ -1,73 +1,85 @@
-"""The fixed position from the held integers, and the watch that is kept on them."""
+"""The fixed position from the integers, and the watch that is kept on them."""
 
 from micrortk.gnss.geodesy import dot
 from micrortk.numeric.least_squares import Fit, robust_fit
 from micrortk.solve.arcs import Arc
+from micrortk.solve.noise import Scale
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from micrortk.numeric.least_squares import Measurement
 
-_MOST_VARIANCE_M2 = 0.05**2
+MOST_VARIANCE_M2 = 0.055**2  # Of a position that may be called fixed.
+_STRIKES = 3  # Epochs in a row.
 
 
-def fit_held(arcs: list[Arc], rounds: int, scale: float) -> Fit:
-    measurements: list[Measurement] = []
-    for arc in arcs:
-        lock = arc.lock
-        if lock and lock.integer is not None and arc.phase_m is not None and arc.whole:
-            value_m = arc.phase_m - lock.integer * arc.wavelength_m - lock.atmosphere_m
-            measurements.append((arc.track.sight.gradient, value_m, arc.phase_weight, arc.group, arc))
-    return robust_fit(measurements, rounds, scale)
+class Holding:
+    def __init__(self, rounds: int) -> None:
+        self._rounds = rounds
+        self.scale = Scale(1.0, 9.0)
+        self.doubt = 0  # Epochs in a row that spoke against the integers as a whole.
+        self.settled = False  # There is a fix, and nothing in it is on probation.
 
+    def fit(self, arcs: list[Arc], elapsed_s: float) -> Fit | None:
+        """The fixed position: if a wrong integer would show, none does, and the geometry gives centimetres."""
+        measurements: list[Measurement] = []
+        trusted = True
+        for arc in arcs:
+            lock = arc.lock
+            if lock and lock.integer is not None and arc.phase_m is not None and arc.whole:
+                value_m = arc.phase_m - lock.integer * arc.wavelength_m - lock.atmosphere_m
+                measurements.append((arc.track.sight.gradient, value_m, arc.phase_weight, arc.group, arc))
+                trusted &= lock.trusted
+        scale = self.scale.value
+        fit = robust_fit(measurements, self._rounds, 2 * scale)
+        self.settled = False
+        if fit.redundancy < (2 if fit.rejected else 1):
+            return None
+        if 3 * len(fit.rejected) > fit.redundancy + 3 or not fit.passes(2 * scale):
+            self.doubt += 1
+            return None
+        self.scale.learn(fit.chi_square, fit.redundancy, elapsed_s)
+        for measurement in fit.measurements:
+            measurement[4].lock.strikes = 0
+        for measurement in fit.rejected:
+            lock = measurement[4].lock
+            lock.strikes += 1
+            if lock.strikes >= _STRIKES:
+                lock.hold(None, False)
+        if fit.redundancy < 2 or scale * sum(fit.covariance[:3]) > MOST_VARIANCE_M2:
+            return None
+        self.settled = trusted
+        return fit
 
-def is_fix(fit: Fit, scale: float) -> bool:
-    """Enough satellites that a wrong integer would show, none does, and the geometry gives centimetres."""
-    if fit.redundancy < 2 or 3 * len(fit.rejected) > fit.redundancy + 3 or not fit.passes(2 * scale):
-        return False
-    return scale * sum(fit.covariance[:3]) < _MOST_VARIANCE_M2
+    def is_refuted(self) -> bool:
+        """True once, when all integers should be dropped."""
+        refuted = self.doubt >= _STRIKES
+        if refuted:
+            self.doubt = 0
+        return refuted
 
+    def round_others(self, fit: Fit, others: list[Arc], anchored: list[str], checks: int) -> None:
+        """Hold the arcs that lie near an integer at the fixed position `checks` times running.
 
-def miss_cycles(fit: Fit, arc: Arc) -> float:
-    """The arc's ambiguity, as the fixed position has it."""
-    assert arc.lock and arc.phase_m is not None
-    value_m = arc.phase_m - arc.lock.atmosphere_m - dot(arc.track.sight.gradient, fit.offset)
-    return (value_m - fit.clocks[arc.group]) / arc.wavelength_m
-
-
-def release_outliers(fit: Fit) -> None:
-    """Let go of an integer whose phase has been rejected three epochs running."""
-    for measurement in fit.measurements:
-        measurement[4].lock.evidence = 0
-    for measurement in fit.rejected:
-        lock = measurement[4].lock
-        lock.evidence += 1
-        if lock.evidence >= 3:
-            lock.hold(None)
-
-
-def round_others(fit: Fit, arcs: list[Arc], scale: float, checks: int) -> int:
-    """Hold the arcs that lie near an integer at the fixed position `checks` times running.
-
-    Returns how many clearly do not, though they are precise enough to.
-    """
-    dissent = 0
-    for arc in arcs:
-        lock = arc.lock
-        assert lock
-        if arc.group not in fit.clocks:
-            if not any(
-                other.group == arc.group and other.lock and other.lock.integer is not None for other in arcs
-            ):
-                lock.hold(0)  # The group's pivot.
-            continue
-        cycles = miss_cycles(fit, arc)
-        miss = abs(cycles - round(cycles))
-        variance_m2 = 1 / arc.phase_weight + fit.predicted_variance(arc.track.sight.gradient, arc.group)
-        if scale * variance_m2 > (0.2 * arc.wavelength_m) ** 2:
-            continue
-        lock.evidence = lock.evidence + 1 if miss < 0.2 else 0
-        dissent += miss > 0.25
-        if lock.evidence >= checks:
-            lock.hold(round(cycles))
-    return dissent
+        At a wrong position most do not, and that counts against the fix. A group that is not
+        `anchored` by any integer gets its best arc as a pivot.
+        """
+        dissent = 0
+        for arc in sorted(others, key=lambda arc: -arc.phase_weight):
+            lock, gradient = arc.lock, arc.track.sight.gradient
+            assert lock and arc.phase_m is not None
+            if arc.group not in anchored:
+                anchored.append(arc.group)
+                lock.hold(0, True)
+            if arc.group not in fit.clocks:
+                continue
+            cycles = (arc.phase_m - dot(gradient, fit.offset) - fit.clocks[arc.group]) / arc.wavelength_m
+            miss = abs(cycles - round(cycles))
+            variance_m2 = 1 / arc.phase_weight + fit.predicted_variance(gradient, arc.group)
+            if self.scale.value * variance_m2 > (0.25 * arc.wavelength_m) ** 2:
+                continue
+            lock.strikes = lock.strikes + 1 if miss < 0.2 else 0
+            dissent += miss > 0.25
+            if lock.strikes >= checks:
+                lock.hold(round(cycles), True)
+        self.doubt = self.doubt + 1 if 2 * dissent > fit.redundancy + 3 else 0

@@ -1,8 +1,9 @@
 """From float ambiguities to integers that can be trusted."""
 
+import math
+
 from micrortk.numeric.information import Information
 from micrortk.numeric.integer_search import Candidates, search
-from micrortk.numeric.least_squares import Fit
 from micrortk.solve.arcs import Lock
 from micrortk.solve.float_filter import Sample
 
@@ -10,81 +11,85 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from micrortk.numeric.information import Work
 
+CONVINCING = 6.0  # As `evidence` counts.
 _MOST_FAILURE_RATE = 0.5
 _MOST_SEARCHED = 24
+_PRIOR_FREEDOM = 4.0
+_WEAK = 6.0
+_ATTEMPT = 1.0
 
 
-def least_ratio(found: Candidates) -> float:
-    """The weaker the model, the further the best vector must stand out (Verhagen and Teunissen 2013)."""
-    return 1.5 + 6 / len(found.best) + 8 * found.failure_rate
+def evidence(found: Candidates, open_directions: int) -> float:
+    """The ratio test, adapted to the model's strength: the log odds of the best vector over the second.
 
-
-def is_convincing(found: Candidates) -> bool:
-    return found.ratio > least_ratio(found) and found.second_cost - found.cost > 8
-
-
-class Outcome:
-    """Integers by lock, pivots included; empty where no search convinced."""
-
-    def __init__(self, integers: dict[Lock, int], ratio: float) -> None:
-        self.integers = integers
-        self.ratio = ratio
+    The true noise may differ from the model's by an unknown factor, so the costs are compared as
+    Student's t would: few ambiguities need a larger ratio than many. Each direction in which the
+    position is open absorbs one of them. Where the model itself expects to fail, more vectors
+    crowd behind the second (Verhagen and Teunissen 2013, GPS Solutions 17).
+    """
+    freedom = len(found.best) - open_directions + _PRIOR_FREEDOM
+    ratio = (found.second_cost + _PRIOR_FREEDOM) / (found.cost + _PRIOR_FREEDOM)
+    return 0.5 * freedom * math.log(ratio) - _WEAK * found.failure_rate
 
 
 def search_once(
-    information: Information, samples: list[Sample], held: list[Sample], most_steps: int
+    information: Information, samples: list[Sample], given: list[Sample], most_steps: int
 ) -> "Work[tuple[Candidates | None, list[Lock], dict[Lock, int]]]":
-    """Search `samples`, given the held integers. Returns the candidates, their locks, and the givens.
+    """Search `samples`, taking the integers of `given` as known.
 
-    Only differences within a group are integers, so where a group has none held, its best is taken
-    as given: the others then count from it.
+    Only differences within a group are integers, so where a group has none given, its best is
+    taken as a pivot that the others count from. Returns the candidates, their locks, and the
+    integers that were not searched.
     """
-    given = {sample.lock: sample.lock.integer or 0 for sample in held}
-    anchored = [sample.arc.group for sample in held]
+    known = {sample.lock: sample.lock.integer or 0 for sample in given}
+    anchored = [sample.arc.group for sample in given]
+    groups = [sample.arc.group for sample in samples]
     free = []
-    for sample in samples:
-        if sample.arc.group in anchored:
+    for sample, group in zip(samples, groups):
+        if group in anchored:
             free.append(sample.lock)
-        elif any(other.arc.group == sample.arc.group and other is not sample for other in samples):
-            anchored.append(sample.arc.group)
-            given[sample.lock] = 0
+        elif groups.count(group) > 1:
+            anchored.append(group)
+            known[sample.lock] = sample.lock.integer or 0
     locks = [state for state in information.states if state in free]
     if not locks:
-        return None, locks, given
-    marginal = yield from information.step(locks, known=given)  # type: ignore[arg-type]
+        return None, locks, known
+    marginal = yield from information.step(locks, known=known)
     found = yield from search(marginal.rows, _MOST_FAILURE_RATE, most_steps)
-    return found, locks, given
+    return found, locks, known
 
 
 def resolve(
-    information: Information, samples: list[Sample], held: list[Sample], attempts: int, most_steps: int
-) -> "Work[Outcome]":
-    """Fix as many of `samples`, which come best first, as pass the tests."""
+    information: Information, samples: list[Sample], given: list[Sample], attempts: int, most_steps: int
+) -> "Work[tuple[dict[Lock, int], float, float]]":
+    """Fix as many of `samples`, which come best first, as convince: their integers, evidence and ratio."""
     samples = samples[:_MOST_SEARCHED]
+    open_directions = max(0, 3 - directions(given))
     ratio = 0.0
-    for _ in range(attempts):
-        if not held and independent_directions(samples) < 4:
+    for attempt in range(attempts):
+        if directions(samples + given) < 4:
             break
-        found, locks, integers = yield from search_once(information, samples, held, most_steps)
+        found, locks, integers = yield from search_once(information, samples, given, most_steps)
         if not locks:
             break
         doubtful: list[Lock] = []
         if found:
             ratio = max(ratio, found.ratio)
-            for lock, integer in zip(locks, found.best):
-                integers[lock] = integer
-            if is_convincing(found):
-                return Outcome(integers, found.ratio)
+            # Each further subset tried is a further chance to be lucky.
+            odds = evidence(found, open_directions) - _ATTEMPT * attempt
+            if odds > CONVINCING:
+                integers.update(zip(locks, found.best))
+                return integers, odds, found.ratio
             doubtful = [lock for lock, best, second in zip(locks, found.best, found.second) if best != second]
         # Partial fixing: leave out what the two best vectors disagree on if that is little, else the worst.
         if 0 < 3 * len(doubtful) <= len(locks):
             samples = [sample for sample in samples if sample.lock not in doubtful]
         else:
             samples = samples[: len(samples) - 1 - len(samples) // 5]
-    return Outcome({}, ratio)
+    return {}, 0.0, ratio
 
 
-def independent_directions(samples: list[Sample]) -> int:
-    """Double differences between satellites, a second band not counted."""
+def directions(samples: list[Sample]) -> int:
+    """Double differences between satellites, further bands not counted."""
     satellites = {sample.arc.track.satellite for sample in samples}
     return len(satellites) - len({satellite >> 6 for satellite in satellites})

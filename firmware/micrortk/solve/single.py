@@ -7,7 +7,7 @@ from micrortk.gnss.observations import Epoch, Observation
 from micrortk.gnss.signals import BEIDOU, SBAS
 from micrortk.gnss.solution import FAILED_TEST, POOR_GEOMETRY, SINGLE, TOO_FEW_SATELLITES, Solution
 from micrortk.models.ionosphere import ionosphere_free, scale_from_l1
-from micrortk.numeric.least_squares import Fit, robust_fit
+from micrortk.numeric.least_squares import Fit, robust_fit, scaled
 from micrortk.solve.config import PROFILES, Config
 from micrortk.solve.geometry import Viewpoint
 from micrortk.solve.models import Models
@@ -152,10 +152,6 @@ def _clock_of(observation: Observation) -> int:
     return (0 if system == SBAS else system) + (
         0 if observation.signal[0] == usual_band else 8 * ord(observation.signal[0])
     )
-
-
-def scaled(covariance: tuple[float, ...], factor: float) -> tuple[float, ...]:
-    return tuple([factor * entry for entry in covariance])
 
 
 def dilution(tracks: list[Track], viewpoint: Viewpoint) -> tuple[float, float, float, float] | None:

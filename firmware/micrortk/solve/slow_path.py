@@ -4,7 +4,7 @@ from micrortk.gnss.geodesy import dot, moved
 from micrortk.numeric.information import Information, best_kernel
 from micrortk.solve.config import PROFILES, Config
 from micrortk.solve.float_filter import POSITION, FloatFilter, Sample, Snapshot
-from micrortk.solve.resolution import resolve, search_once
+from micrortk.solve.resolution import CONVINCING, resolve, search_once
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,104 +12,118 @@ if TYPE_CHECKING:
 
     from micrortk.numeric.information import Work
 
+    Estimate = tuple[tuple[int, int, int], tuple[float, ...]]  # A position and its covariance.
+
+_TRUST = 2.5  # Times the evidence that is enough to use an integer: enough to hold it.
+_TRUST_AFTER_MS = 10000  # Or so long without a search that failed to find it.
 _LONGEST_AUDIT_GAP_MS = 30000
 
 
 class SlowPath:
-    """Leaves its results in the locks: `float_m`, `integer` and `atmosphere_m`."""
+    """Leaves its results in the locks.
+
+    A new integer is on probation: it is used, but searched for again at every update. Only when it
+    has earned trust is it held, and are others searched on the strength of it.
+    """
 
     def __init__(self, config: Config) -> None:
         on_board = PROFILES[config.profile].slices is not None
         self.filter = FloatFilter(best_kernel(on_board), config.mode == "static")
         self._resolution = config.resolution
-        self._static = config.mode == "static"
         self._attempts, self._most_steps = (3, 1500) if on_board else (5, 6000)
         self.ratio = 0.0
-        self.float_covariance_m2: tuple[float, ...] = ()
-        # Static mode: the position over all epochs and its covariance, without and with the integers.
-        self.averages: list[tuple[tuple[int, int, int], tuple[float, ...]] | None] = [None, None]
-        self._fixed_ms = self._audited_ms = 0
+        self.floating: Estimate | None = None
+        self.conditioned: Estimate | None = None  # Given the integers; only if the filter has a memory.
+        self.has_memory = config.mode == "static"
+        self._searched_ms = self._audited_ms = 0
 
-    def run(self, snapshot: Snapshot, fixed: bool, searching: bool) -> "Work[None]":
-        """`fixed`: the held integers give a fix now. `searching`: look for more of them even so."""
+    def run(self, snapshot: Snapshot, searching: bool) -> "Work[None]":
         if self._resolution == "single-epoch":
             self.filter.reset()
         yield from self.filter.update(snapshot)
-        information, estimates = self.filter.information, self.filter.estimates
+        estimates = self.filter.estimates
+        self.floating = yield from _estimate(snapshot, self.filter.information, estimates)
         offset_m = estimates["x"], estimates["y"], estimates["z"]
-        self.float_covariance_m2 = yield from _position_covariance(information)
-        self.averages[0] = moved(snapshot.origin_um, offset_m), self.float_covariance_m2
         for lock in snapshot.locks:
             lock.float_m = None
         for sample in snapshot.samples:
             sample.lock.float_m = sample.phase_m - dot(sample.gradient, offset_m)
 
         fixable = [sample for sample in snapshot.samples if sample.fixable]
-        if self._resolution == "hold":
-            if _held(fixable) and snapshot.now_ms - self._audited_ms >= min(
-                self._audited_ms - self._fixed_ms + 1000, _LONGEST_AUDIT_GAP_MS
-            ):
-                self._audited_ms = snapshot.now_ms
-                fixed &= yield from self._audit(snapshot, fixable)
-            if searching or not fixed:
-                yield from self._add_integers(snapshot, fixable, _held(fixable), fixed)
-        elif self._resolution != "off":
-            yield from self._add_integers(snapshot, fixable, [], False)
-        if self._static or self.filter.extensions:
-            yield from self._condition(snapshot, _held(fixable))
+        # Audits thin out as a fix ages.
+        gap_ms = min(self._audited_ms - self._searched_ms + 2000, _LONGEST_AUDIT_GAP_MS)
+        if snapshot.now_ms - self._audited_ms >= gap_ms:
+            self._audited_ms = snapshot.now_ms
+            searching |= yield from self._audit(snapshot, [one for one in fixable if one.lock.trusted])
+        if searching and self._resolution != "off":
+            yield from self._search(snapshot, fixable)
+        if self.has_memory:
+            yield from self._condition(snapshot)
 
-    def _add_integers(
-        self, snapshot: Snapshot, fixable: list[Sample], held: list[Sample], fixed: bool
-    ) -> "Work[None]":
-        free = [sample for sample in fixable if sample not in held]
-        outcome = yield from resolve(self.filter.information, free, held, self._attempts, self._most_steps)
-        if not fixed:
-            self.ratio = outcome.ratio
-            self._fixed_ms = self._audited_ms = snapshot.now_ms
-        if outcome.integers or self._resolution != "hold":
-            # Integers count from their group's pivot, so those that took no part cannot stay.
-            for lock in snapshot.locks:
-                if not fixed or lock in outcome.integers:
-                    lock.hold(outcome.integers.get(lock))
-
-    def _audit(self, snapshot: Snapshot, fixable: list[Sample]) -> "Work[bool]":
-        """Search the held integers afresh, and drop them if the float filter now clearly prefers others."""
-        held = _held(fixable)[:20]
-        integers = {sample.lock: sample.lock.integer or 0 for sample in held}
-        information = self.filter.information
-        found, locks, pivots = yield from search_once(information, held, [], self._most_steps)
-        if not found:
-            return True
-        starts = {sample.arc.group: integers[sample.lock] for sample in held if sample.lock in pivots}
-        claimed = {sample.lock: integers[sample.lock] - starts.get(sample.arc.group, 0) for sample in held}
-        if [claimed[lock] for lock in locks] == found.best:
-            self.ratio = found.ratio
-            return True
-        cost = (yield from information.step([], known=claimed)).misfit
-        if cost < 2 * found.cost + 8:
-            return True
-        for lock in snapshot.locks:
-            lock.hold(None)
-        return False
-
-    def _condition(self, snapshot: Snapshot, held: list[Sample]) -> "Work[None]":
-        """Position and atmosphere, given the held integers."""
-        information = self.filter.information
-        known: dict[Any, float] = {sample.lock: sample.lock.integer or 0 for sample in held}
-        information = yield from information.step(
-            [state for state in information.states if state not in known], known=known
+    def _search(self, snapshot: Snapshot, fixable: list[Sample]) -> "Work[None]":
+        given = [sample for sample in fixable if sample.lock.trusted]
+        free = [sample for sample in fixable if not sample.lock.trusted]
+        integers, odds, ratio = yield from resolve(
+            self.filter.information, free, given, self._attempts, self._most_steps
         )
+        if not given or len(integers) > 2 * len(given):
+            self.ratio = ratio
+            self._searched_ms = self._audited_ms = snapshot.now_ms
+        anchored = [sample.arc.group for sample in given]
+        refounded = [lock.arc.group for lock in integers if lock.arc.group not in anchored]
+        for lock in snapshot.locks:
+            # A trusted integer that the filter lacks cannot stay if its group now counts from another pivot.
+            if lock.trusted and lock.arc.group not in refounded:
+                continue
+            integer = integers.get(lock)
+            if integer is None or integer != lock.integer or lock.trusted:
+                lock.hold(integer, False)
+                lock.found_ms = snapshot.now_ms
+            if integer is not None and self._resolution == "hold":
+                lock.trusted = (
+                    odds > _TRUST * CONVINCING or snapshot.now_ms - lock.found_ms >= _TRUST_AFTER_MS
+                )
+
+    def _audit(self, snapshot: Snapshot, held: list[Sample]) -> "Work[bool]":
+        """Search the held integers afresh. If the float filter now clearly prefers others, drop them: True."""
+        held = held[:20]
+        information = self.filter.information
+        found, locks, _ = yield from search_once(information, held, [], self._most_steps)
+        if not found:
+            return False
+        if [lock.integer for lock in locks] == found.best:
+            self.ratio = found.ratio
+            return False
+        claimed = yield from information.step([], known={one.lock: one.lock.integer or 0 for one in held})
+        if claimed.misfit < 2 * found.cost + 8:
+            return False
+        for lock in snapshot.locks:
+            lock.hold(None, False)
+        return True
+
+    def _condition(self, snapshot: Snapshot) -> "Work[None]":
+        """Position and atmosphere, given the integers."""
+        information = self.filter.information
+        known: dict[Any, float] = {
+            one.lock: one.lock.integer
+            for one in snapshot.samples
+            if one.fixable and one.lock.integer is not None
+        }
+        rest = [state for state in information.states if state not in known]
+        information = yield from information.step(rest, known=known)
         estimates = yield from information.estimates()
-        for sample in snapshot.samples:
-            sample.lock.atmosphere_m = self.filter.atmosphere_m(sample.arc, estimates)
-        offset_m = estimates["x"], estimates["y"], estimates["z"]
-        self.averages[1] = moved(snapshot.origin_um, offset_m), (yield from _position_covariance(information))
+        self.conditioned = yield from _estimate(snapshot, information, estimates)
+        if self.filter.atmosphere:
+            for lock in snapshot.locks:
+                if lock not in known:
+                    lock.hold(None, False)  # Its delay is not known.
+            for sample in snapshot.samples:
+                sample.lock.atmosphere_m = self.filter.atmosphere_m(sample.arc, estimates)
 
 
-def _held(samples: list[Sample]) -> list[Sample]:
-    return [sample for sample in samples if sample.lock.integer is not None]
-
-
-def _position_covariance(information: Information) -> "Work[tuple[float, ...]]":
+def _estimate(
+    snapshot: Snapshot, information: Information, estimates: "dict[Any, float]"
+) -> "Work[Estimate]":
     x, y, z = yield from information.covariance(POSITION)
-    return x[0], y[1], z[2], x[1], y[2], z[0]
+    position_um = moved(snapshot.origin_um, (estimates["x"], estimates["y"], estimates["z"]))
+    return position_um, (x[0], y[1], z[2], x[1], y[2], z[0])

@@ -94,7 +94,12 @@ class Sky:
             del heard[satellite]
         self.heard = len(heard)
         if self.selection:
-            joining, leaving = self.selection.revise(tracks, heard, now_ms)
+            joining, leaving = self.selection.revise(
+                tracks,
+                heard,
+                now_ms,
+                lambda satellite: models.orbits.state(satellite, epoch.time_ns - 80000000),
+            )
         else:
             joining, leaving = [satellite for satellite in heard if satellite not in tracks], []
         for satellite in joining:

@@ -1,0 +1,71 @@
+"""States for what no longer cancels between distant receivers: ionosphere and troposphere."""
+
+import math
+
+from micrortk.gnss.geodesy import Place, difference_m, dot, norm
+from micrortk.numeric.information import Information
+from micrortk.solve.arcs import Arc
+from micrortk.solve.base import Base
+from micrortk.solve.float_filter import Snapshot
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from micrortk.numeric.information import Equation
+
+# Each state is a Gauss-Markov process: a standard deviation that grows with the baseline, and a memory.
+_IONOSPHERE_PER_METRE = 2e-6
+_IONOSPHERE_MEMORY_S = 3600.0
+_TROPOSPHERE_MEMORY_S = 36000.0
+_L1_WAVELENGTH_M = 0.19029367
+
+
+class Atmosphere:
+    """Rover minus base: a slant delay on L1 for each satellite, a zenith delay, and its two gradients."""
+
+    def __init__(self, base: Base, place: Place) -> None:
+        self._base = base
+        self._place = place
+
+    def __call__(
+        self, information: Information, snapshot: Snapshot, elapsed_s: float
+    ) -> "tuple[list[Any], list[Equation]]":
+        self._place = Place(snapshot.origin_um)
+        baseline_m = norm(difference_m(snapshot.origin_um, self._base.position_um or snapshot.origin_um))
+        zenith_m = min(0.005 + 0.4e-6 * baseline_m, 0.06)
+        processes: dict[Any, tuple[float, float]] = {
+            "zenith": (zenith_m, _TROPOSPHERE_MEMORY_S),
+            "east": (zenith_m / 40, _TROPOSPHERE_MEMORY_S),
+            "north": (zenith_m / 40, _TROPOSPHERE_MEMORY_S),
+        }
+        for arc in [code[4] for code in snapshot.codes] + [sample.arc for sample in snapshot.samples]:
+            sine = arc.track.sight.sin_elevation
+            slant = 1 / math.sqrt(1 - 0.9 * (1 - sine * sine))  # Through a shell 350 km up.
+            sigma_m = 0.005 + _IONOSPHERE_PER_METRE * baseline_m * slant
+            processes[arc.track.satellite] = sigma_m, _IONOSPHERE_MEMORY_S
+
+        states = ["zenith", "east", "north"] + sorted(state for state in processes if isinstance(state, int))
+        equations: list[Equation] = []
+        for state in states:
+            sigma_m, memory_s = processes[state]
+            terms = [(state, 1.0)]
+            if state in information.states:
+                information.rename(state, (state, "former"))
+                fading = min(elapsed_s / memory_s, 0.5)
+                terms.append(((state, "former"), fading - 1))
+                sigma_m *= math.sqrt(fading * (2 - fading))
+            equations.append((terms, 0.0, sigma_m))
+        return states, equations
+
+    def terms(self, arc: Arc, ionosphere_sign: float) -> "list[tuple[Any, float]]":
+        sight = arc.track.sight
+        # Chen and Herring's gradient mapping (1997); the dot products carry a cosine of the elevation.
+        sine = sight.sin_elevation
+        tilt = 1 / (sine * sine + 0.0032 * math.sqrt(abs(1 - sine * sine)))
+        return [
+            (arc.track.satellite, ionosphere_sign * (arc.wavelength_m / _L1_WAVELENGTH_M) ** 2),
+            ("zenith", sight.wet_mapping),
+            ("east", tilt * dot(sight.direction, self._place.east)),
+            ("north", tilt * dot(sight.direction, self._place.north)),
+        ]
