@@ -1,6 +1,7 @@
 """Every public u-blox and NovAtel log, against pyubx2 and RTKLIB's convbin."""
 
 import gzip
+import math
 import os
 import random
 import struct
@@ -15,6 +16,8 @@ from micrortk.gnss.observations import HALF_CYCLE, SLIP
 from micrortk.gnss.signals import GALILEO, GLONASS, SPEED_OF_LIGHT_MPS, is_beidou_geostationary
 from micrortk.gnss.time import SECOND_NS, WEEK_S
 from micrortk.protocols.stream import RTCM
+from micrortk.solve.config import Config
+from micrortk.solve.engine import Engine
 from micrortk_host import float32
 from micrortk_host.inputs import read_records
 from receiver_support import (
@@ -160,7 +163,7 @@ def test_records_equal_convbins(data, name, program, tmp_path):
 
 
 @pytest.mark.parametrize("folder", ["rtk/auburn-2013-range-pair", "rtk/whu-oem719-2024-pair"])
-def test_gpsephem_equals_its_published_conversion(data, folder):
+def test_gpsephem_equals_its_conversion_to_rinex(data, folder):
     ours = {
         (one.satellite, one.time_ns): one
         for log in ("base", "rover")
@@ -175,6 +178,21 @@ def test_gpsephem_equals_its_published_conversion(data, folder):
             other.elements(),
             other.group_delays_ps(),
         )
+
+
+@pytest.mark.parametrize(
+    "name", ["spp/ubx-f9p-short/20230919-114418.ubx", "spp/novatel-singles/oem7-2023-hiroshima.gps.gz"]
+)
+def test_galileo_alone_finds_the_place_that_gps_finds(data, name):
+    records = decode(contents(data / name))
+    places_um = []
+    for systems in ("G", "E"):
+        engine = Engine(Config(mode="single", systems=systems))
+        for record in only("Ephemeris", records):
+            engine.add_navigation(record)
+        solutions = [engine.add_rover(epoch) for epoch in only("Epoch", records)[-5:]]
+        places_um.append(solutions[-1].position_um)
+    assert 0 < math.dist(*places_um) < 10e6
 
 
 def skipping():

@@ -56,6 +56,14 @@ def test_a_length_beyond_the_buffer_holds_nothing_up(false_start):
     assert decoder.bad_frames == 1
 
 
+@pytest.mark.parametrize("piece", [1, 500, 100000])
+def test_the_buffer_grows_up_to_its_capacity(piece):
+    frames = [ubx(0x0A31, bytes(size - 8)) for size in (1030, 2000, 3000, 3001, 40)]
+    decoder = framer(capacity=3000)
+    assert decode(frames, decoder, piece) == frames[:3] + frames[4:]
+    assert (decoder.bad_frames, len(decoder._buffer)) == (1, 3000)
+
+
 def test_a_log_may_start_and_end_within_a_frame():
     decoder = framer()
     assert (

@@ -1,5 +1,7 @@
 """u-blox measurements, from frames made by hand."""
 
+import ast
+import inspect
 import math
 import random
 import struct
@@ -7,7 +9,7 @@ import struct
 import pytest
 import pyubx2
 
-from micrortk.gnss.observations import HALF_CYCLE, SLIP
+from micrortk.gnss.observations import HALF_CYCLE, SLIP, Observation
 from receiver_support import (
     OF_WEEK_S,
     START_NS,
@@ -203,6 +205,20 @@ def test_time_that_runs_backwards_is_a_slip():
     assert flags((10, {}), (5, {}), (6, {})) == [0, SLIP, 0]
 
 
+def test_micropythons_observations_have_every_field_of_the_class(micropython):
+    names = list(inspect.signature(Observation).parameters)
+    frame = rawx(0, signal(status=3))
+    script = f"""
+from micrortk.protocols.context import Context
+from micrortk.protocols.stream import Decoder
+(one,) = list(Decoder(Context()).feed({frame!r}))[-1].observations
+print([getattr(one, name) for name in {names}])
+"""
+    (one,) = epochs(frame)[0].observations
+    found = ast.literal_eval(micropython.run(script))
+    assert found == pytest.approx([getattr(one, name) for name in names], abs=1e-3)
+
+
 def old_raw(second, lost_lock=0, quality=7):
     block = struct.pack("<ddfBbbB", 111588123.456, 21234567.891, -1234.5, 5, quality, 44, lost_lock)
     return ubx(0x0210, struct.pack("<ihBx", (OF_WEEK_S + second) * 1000, WEEK, 1) + block)
@@ -226,12 +242,15 @@ def test_the_older_message_keeps_a_slip_until_a_phase_goes_out():
     decoder.skip_epochs = False
     found = [
         epoch.observations[0]
-        for epoch in epochs(old_raw(1, quality=4), old_raw(2), old_raw(3), decoder=decoder)
+        for epoch in epochs(
+            old_raw(1, quality=4), old_raw(2), old_raw(3), old_raw(4, quality=5), decoder=decoder
+        )
     ]
     assert [(one.phase_um is not None, one.flags) for one in found] == [
         (False, SLIP),
         (True, SLIP),
         (True, 0),
+        (True, SLIP),
     ]
 
 

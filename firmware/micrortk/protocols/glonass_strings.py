@@ -4,7 +4,7 @@ from struct import unpack_from
 
 from micrortk.gnss.navigation import GlonassEphemeris
 from micrortk.gnss.time import DAY_S, GLONASS_AHEAD_OF_UTC_S, SECOND_NS, leap_seconds, nearest
-from micrortk.protocols.subframes import Collector, fields, glonass_ephemeris
+from micrortk.protocols.subframes import Collector, fields, fit_32_bits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,6 +37,17 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
     if not parts:
         return ()
     return (_ephemeris(satellite, parts, utc_s, leap_s, context.glonass_channels[satellite]),)
+
+
+def glonass_ephemeris(
+    satellite: int, issue: int, time_ns: int, channel: int, elements: "Any", healthy: bool
+) -> GlonassEphemeris | None:
+    """None for an impossible orbit: the satellites fly 25,500 km from the Earth's centre."""
+    if not fit_32_bits(elements) or not -7 <= channel <= 6:
+        return None
+    if not 24000**2 < sum((value >> 11) ** 2 for value in elements[:3]) < 27000**2:
+        return None
+    return GlonassEphemeris(satellite, issue, time_ns, channel, elements, healthy)
 
 
 def _hamming_holds(bits: int) -> bool:

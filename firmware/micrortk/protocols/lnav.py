@@ -12,7 +12,6 @@ from micrortk.protocols.subframes import (
     fields,
     kepler_ephemeris,
     leap_count,
-    parity,
     picoseconds,
     ura_cm,
 )
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from micrortk.protocols.context import Context
 
 _IONOSPHERE_PAGE = const(56)
+_ODD_NIBBLES = const(0x6996)  # Bit n is the parity of n.
 
 
 def read(words: memoryview, satellite: int, collector: Collector, context: "Context") -> "Any":
@@ -43,7 +43,10 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
         data = word >> 6 & 0xFFFFFF
         syndrome = 0
         for mask in (0xEC7CD2, 0x763E69, 0xBB1F34, 0x5D8F9A, 0xAEC7CD, 0x2DEA27):  # Table 20-XIV.
-            syndrome = syndrome << 1 | parity(data & mask)
+            folded = data & mask
+            folded ^= folded >> 12
+            folded ^= folded >> 8 ^ folded >> 4
+            syndrome = syndrome << 1 | _ODD_NIBBLES >> (folded & 15) & 1
         # The receiver has undone the inversion by the previous word, whose last two bits then leave one
         # of two patterns. No single wrong bit gives either.
         if syndrome ^ word & 63 not in (0, 0b101001):

@@ -9,7 +9,7 @@ from micrortk.numeric.bits import double_scaled
 from micrortk.numeric.compiler import const
 from micrortk.numeric.fixed import square_root
 from micrortk.protocols.novatel import satellite_of
-from micrortk.protocols.subframes import Collector, glonass_ephemeris, kepler_ephemeris, leap_count, sisa_cm
+from micrortk.protocols.subframes import Collector, kepler_ephemeris, leap_count, sisa_cm
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -146,6 +146,8 @@ def _galileo_inav(satellite: int, body: memoryview, time_ns: int) -> "Any":
 
 
 def _glonass(satellite: int, body: memoryview, _: int) -> "Any":
+    from micrortk.protocols.glonass_strings import glonass_ephemeris
+
     slot, _, week, of_week_ms, _, _, issue, health = unpack_from("<3H5I", body, 2)
     # Metres become 2**-11, 2**-20 and 2**-30 km.
     elements = [

@@ -21,6 +21,7 @@ NOVATEL = const(0xAA)
 # Enough to know the length of any frame. Only an empty RTCM frame and a UBX poll are shorter than 10.
 _HEADER_BYTES = const(6)
 _NOVATEL_HEADER_BYTES = const(10)
+_LONGEST_RTCM_BYTES = const(1029)
 
 _ON_MICROPYTHON = sys.implementation.name == "micropython"
 
@@ -28,8 +29,8 @@ _ON_MICROPYTHON = sys.implementation.name == "micropython"
 class Decoder:
     """Turns bytes, in pieces of any size, into epochs and navigation records.
 
-    `capacity` is the longest frame, and the size of the only buffer. By default it holds a RAWX of 128
-    signals on MicroPython, and any RAWX or a RANGE of 371 signals on a PC; RTCM alone needs 1029.
+    `capacity` is the longest frame: by default a RAWX of 128 signals on MicroPython, and any RAWX or a
+    RANGE of 371 signals on a PC. The only buffer holds any RTCM frame, and grows if a longer one comes.
     """
 
     def __init__(
@@ -47,8 +48,8 @@ class Decoder:
         self.skipped_bytes = 0  # Outside every good frame: NMEA, noise, damage.
         self.skipped_epochs = 0
         self.ignored: dict[str, int] = {}
-        capacity = capacity or (4120 if _ON_MICROPYTHON else 16384)
-        self._buffer = bytearray(max(capacity, 1029))
+        self._capacity = capacity or (4120 if _ON_MICROPYTHON else 16384)
+        self._buffer = bytearray(_LONGEST_RTCM_BYTES)
         self._view = memoryview(self._buffer)
         self._start = self._end = 0  # The bytes that wait in the buffer.
         self._needed = _HEADER_BYTES  # With fewer waiting there is nothing to do.
@@ -57,9 +58,9 @@ class Decoder:
 
     def feed(self, data: "Buffer") -> "Iterator[Any]":
         """The records that `data` completes. Bytes are taken only as the generator is run."""
-        view = self._view
         taken = 0
         while taken < len(data):
+            view = self._view
             if self._start:
                 waiting = self._end - self._start
                 if waiting:
@@ -98,11 +99,12 @@ class Decoder:
             if not length:
                 self._skip()
                 continue
-            if length <= len(self._buffer) and start + length > self._end:
+            fits = length <= len(self._buffer) or self._grow(length)
+            if fits and start + length > self._end:
                 self._needed = length
                 return
             frame = self._view[start : start + length]
-            if length > len(self._buffer) or not _checksum_holds(frame):
+            if not (fits and _checksum_holds(frame)):
                 # The length may be the damaged part, so a good frame can begin at any later byte.
                 self.bad_frames += 1
                 self._skip()
@@ -131,6 +133,17 @@ class Decoder:
                 return _NOVATEL_HEADER_BYTES
             return buffer[start + 3] + (buffer[start + 8] | buffer[start + 9] << 8) + 4
         return 0
+
+    def _grow(self, length: int) -> bool:
+        if length > self._capacity:
+            return False
+        try:
+            buffer = bytearray(min(length + 256, self._capacity))  # With room for eight more signals.
+        except MemoryError:
+            return False
+        buffer[: self._end] = self._view[: self._end]
+        self._buffer, self._view = buffer, memoryview(buffer)
+        return True
 
     def _skip(self) -> None:
         """Drops one byte, and all after it that cannot begin a frame."""

@@ -1,6 +1,6 @@
 """What the readers of the four navigation messages share: collecting parts, and cutting them into fields."""
 
-from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
+from micrortk.gnss.navigation import KeplerEphemeris
 from micrortk.gnss.time import SECOND_NS, WEEK_S, from_week, nearest
 from micrortk.numeric.compiler import const
 
@@ -71,13 +71,6 @@ def fields(bits: int, *widths: int) -> list[int]:
     return values
 
 
-def parity(bits: int) -> int:
-    """Of up to 32 bits."""
-    bits ^= bits >> 16
-    bits ^= bits >> 8
-    return 0x6996 >> ((bits ^ bits >> 4) & 15) & 1
-
-
 def picoseconds(count: int, fraction_bits: int) -> int:
     return (count * 2000000000000 >> fraction_bits) + 1 >> 1
 
@@ -113,7 +106,7 @@ def kepler_ephemeris(
     toe_s, toc_s = times_s
     if not (0 <= toe_s < WEEK_S and 0 <= toc_s < WEEK_S):
         return None
-    if not _fit_32_bits(tuple(elements[1:]) + group_delays_ps + (accuracy_cm,)):
+    if not fit_32_bits(tuple(elements[1:]) + group_delays_ps + (accuracy_cm,)):
         return None
     # Navigation satellites fly between 25,000 and 43,000 km from the Earth's centre.
     if elements[0] is None or not 4900 <= elements[0] >> 19 < 6700 or elements[1] < 0:
@@ -125,16 +118,5 @@ def kepler_ephemeris(
     )
 
 
-def glonass_ephemeris(
-    satellite: int, issue: int, time_ns: int, channel: int, elements: "Any", healthy: bool
-) -> GlonassEphemeris | None:
-    """None for an impossible orbit: the satellites fly 25,500 km from the Earth's centre."""
-    if not _fit_32_bits(elements) or not -7 <= channel <= 6:
-        return None
-    if not 24000**2 < sum((value >> 11) ** 2 for value in elements[:3]) < 27000**2:
-        return None
-    return GlonassEphemeris(satellite, issue, time_ns, channel, elements, healthy)
-
-
-def _fit_32_bits(values: "Any") -> bool:
+def fit_32_bits(values: "Any") -> bool:
     return all(value is not None and value >> 31 in (0, -1) for value in values)

@@ -42,7 +42,7 @@ class LegacyDecoder:
             satellite = _satellite(prn)
             if not satellite or "GS"[prn > 32] not in stream.systems:
                 continue
-            if flags & SLIP:
+            if flags & SLIP or quality < 6:  # "Likely loss of carrier lock in the previous interval."
                 self._slipped.add(satellite)
             if stream.skip_epochs:
                 continue
