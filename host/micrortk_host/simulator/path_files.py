@@ -17,7 +17,7 @@ from micrortk_host.simulator.paths import Waypoints
 
 MOST_BYTES = 64 << 20
 _FASTEST_MPS = 1000
-_CLOCK = re.compile(r"(?:(\S+) )?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE)
+_CLOCK = re.compile(r"(?:(.{1,30}) )?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE)
 
 
 def load_path(file: str | Path, speed_mps: float) -> Waypoints:
@@ -51,7 +51,7 @@ def parse_path(content: bytes, speed_mps: float) -> Waypoints:
             raise ValueError(f"{where}: its time is not after the previous point's; sort the points by time")
         if step_m > _FASTEST_MPS * step_s:
             raise ValueError(
-                f"{where}: {step_m:.0f} m from the previous point in {step_s:g} s; check its cells"
+                f"{where}: {step_m:.0f} m further in {step_s:g} s; check it, and that times are seconds"
             )
     times_s, kept = np.unique(np.cumsum([0, *steps_s]).round(6), return_index=True)
     if len(kept) < 2:

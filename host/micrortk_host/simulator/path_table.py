@@ -27,6 +27,7 @@ _UNITS = {
 }
 _METRES = ("m", "metres", "meters")
 _MOST_LINES_BEFORE_TITLES = 20
+_COMMENT = re.compile(r"#(?!N/A$|#+$|\S+[!?]$)")  # But not a spreadsheet's error, such as #DIV/0!.
 
 
 def read_table(content: bytes) -> Iterator[Point]:
@@ -34,17 +35,24 @@ def read_table(content: bytes) -> Iterator[Point]:
     lines = io.StringIO(_decode(content), newline=None).readlines()
     start, delimiter, titles, columns = _find_titles(lines)
     rows = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
+    marks: set[str] = set()
     try:
         for row in rows:
             cells = [cell.strip() for cell in row]
-            if not any(cells) or cells[0].startswith("#") or cells == titles:
+            if not any(cells) or _COMMENT.match(cells[0]) or cells == titles:
                 continue
             where = f"line {start + 1 + rows.line_num}"
             if any(cells[len(titles) :]):
                 raise ValueError(f"{where}: more cells than titles; quote numbers that have a decimal comma")
             if len(cells) <= max(columns.values()):
                 raise ValueError(f"{where}: fewer cells than titles; complete the row or delete it")
-            yield where, {quantity: cells[column] for quantity, column in columns.items()}
+            point = {quantity: cells[column] for quantity, column in columns.items()}
+            marks |= {mark for cell in point.values() if ":" not in cell for mark in ".," if mark in cell}
+            if len(marks) > 1:
+                raise ValueError(
+                    f"{where}: numbers have points and commas; save without thousands separators"
+                )
+            yield where, point
     except csv.Error as error:
         raise ValueError(f"line {start + 1 + rows.line_num}: {error}; save the file as CSV again") from None
 
