@@ -127,6 +127,3 @@ def date_ns(word: str) -> int:
     if not 1980 <= day.year < 2200:
         raise argparse.ArgumentTypeError(f"{word!r} is outside the years 1980 to 2199")
     return time.from_calendar(day.year, day.month, day.day, 12)
-
-
-_date = date_ns
