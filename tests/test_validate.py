@@ -53,7 +53,7 @@ def test_a_run_that_stops_early_fails():
 @pytest.fixture(scope="module")
 def recording(tmp_path_factory):
     folder = tmp_path_factory.mktemp("validate")
-    assert cli.main(["simulate", str(folder), "--duration", "12", "--rate", "1", "--track", "GRE"]) == 0
+    assert cli.main(["simulate", str(folder), "--duration", "16", "--rate", "1", "--track", "GRE"]) == 0
     return [str(folder / "rover.ubx"), "--base", str(folder / "base.rtcm3")]
 
 
@@ -66,11 +66,14 @@ def fixed_figures(output, run):
 
 
 def test_a_simulated_drive_fixes_alike_on_each_interpreter(recording, micropython, capsys):
-    assert cli.main(["validate", *recording, "--micropython", str(micropython.path)]) == 0
+    assert (
+        cli.main(["validate", *recording, "--profile", "pico", "--micropython", str(micropython.path)]) == 0
+    )
     output = capsys.readouterr().out
     for run in ("--float32", micropython.path.name):
         epochs, largest_mm = fixed_figures(output, run)
         assert epochs >= 8 and largest_mm < 1
+    assert ("with the profile host" in output) == micropython.has_ulab
     assert ("against --float32" in output) == (micropython.float_bits == 32)
 
 

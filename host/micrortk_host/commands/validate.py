@@ -5,6 +5,7 @@ import math
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from micrortk.gnss.solution import Solution
 from micrortk_host import interpreters, replay
@@ -14,6 +15,8 @@ from micrortk_host.inputs import ignore
 from micrortk_host.interpreters import Interpreter, ScriptError
 from micrortk_host.replay import Session
 from micrortk_host.summary import Summary, listing
+from micrortk_host.validation import remote
+from micrortk_host.validation.differences import Differences
 
 _FULL, _ROUNDED = "full precision", "--float32"
 
@@ -28,43 +31,71 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE", help="write an HTML report of the run that differs most")
 
 
-def run(arguments: argparse.Namespace) -> int:
-    from micrortk_host.validation.differences import Differences
+class _Outcome(NamedTuple):
+    name: str
+    solutions: list[Solution]
+    reference: list[Solution]
+    differences: Differences | None  # None if the run failed.
 
+    def lines(self) -> list[str]:
+        return self.differences.lines() if self.differences else ["FAILED to run"]
+
+
+def run(arguments: argparse.Namespace) -> int:
     if not 0 < arguments.tolerance < math.inf:
         raise UserError("--tolerance must be above zero")
     session = Session.from_arguments(arguments)
     if arguments.report and any(same_file(arguments.report, path) for path in session.paths):
         raise UserError(f"{arguments.report}: this is also an input and would be lost; choose another name")
     chosen = _interpreters(arguments.micropython, session)
-    session.marker = False  # It would move every run alike.
-    runs = {_FULL: _solve_in_full(session)}
-    session.warn = ignore  # The first run has said it all.
-
-    against_full: dict[str, Differences] = {}
-    notes, passed = [], True
-    for name, solutions, references in _other_runs(session, chosen):
-        if isinstance(solutions, ScriptError):
-            passed = False
-            print(f"{name}: FAILED\n{solutions}", flush=True)
-            notes.append(f"{name}: FAILED to run")
-            continue
-        runs[name] = solutions
-        for reference in references:
-            differences = Differences(solutions, runs[reference], arguments.tolerance)
-            against_full.setdefault(name, differences)
-            passed &= differences.passed
-            print(f"{name} against {reference}", *differences.lines(), sep="\n  ", flush=True)
-            notes.append(f"{name} against {reference}: {'; '.join(differences.lines())}")
+    # A board's profile rations the slow path, and ulab does more with a ration, so it fixes sooner.
+    apart = [] if arguments.profile in (None, "host") else list(filter(_has_ulab, chosen))
+    outcomes = list(_compare(session, [one for one in chosen if one not in apart], arguments.tolerance))
+    if apart:
+        print("with the profile host, as ulab changes the pace of a board's:")
+        unpaced = Session.from_arguments(argparse.Namespace(**vars(arguments) | {"profile": "host"}))
+        unpaced.warn = ignore
+        again = _compare(unpaced, apart, arguments.tolerance)
+        outcomes += [one._replace(name=one.name + ", profile host") for one in again]
+    passed = all(one.differences and one.differences.passed for one in outcomes)
     print("passed" if passed else "FAILED")
 
     if arguments.report:
         from micrortk_host.report import write_report
 
-        furthest = max(against_full, key=lambda name: against_full[name].severity())
-        title = f"{Path(arguments.rover).name}: {furthest} against {_FULL}"
-        write_report(arguments.report, runs[furthest], runs[_FULL], title, notes, inputs=session.paths)
+        furthest = max(
+            outcomes, key=lambda one: one.differences.severity() if one.differences else (False, -1)
+        )
+        title = f"{Path(arguments.rover).name}: {furthest.name}"
+        notes = [f"{one.name}: {'; '.join(one.lines())}" for one in outcomes]
+        write_report(
+            arguments.report, furthest.solutions, furthest.reference, title, notes, inputs=session.paths
+        )
     return 0 if passed else 1
+
+
+def _compare(session: Session, chosen: list[Interpreter], leniency: float) -> Iterator[_Outcome]:
+    session.marker = False  # It would move every run alike.
+    runs = {_FULL: _solve_in_full(session)}
+    session.warn = ignore  # The first run has said it all.
+    for name, solutions, references in _other_runs(session, chosen):
+        if isinstance(solutions, ScriptError):
+            print(f"{name}: FAILED\n{solutions}", flush=True)
+            yield _Outcome(name, [], [], None)
+            continue
+        runs[name] = solutions
+        for reference in references:
+            differences = Differences(solutions, runs[reference], leniency)
+            outcome = _Outcome(f"{name} against {reference}", solutions, runs[reference], differences)
+            print(outcome.name, *outcome.lines(), sep="\n  ", flush=True)
+            yield outcome
+
+
+def _has_ulab(interpreter: Interpreter) -> bool:
+    try:
+        return interpreter.has_ulab
+    except ScriptError:
+        return False  # Its run will fail too, and say why.
 
 
 def _interpreters(named: list[str] | None, session: Session) -> list[Interpreter]:
@@ -109,8 +140,6 @@ def _other_runs(
     session: Session, chosen: list[Interpreter]
 ) -> Iterator[tuple[str, list[Solution] | ScriptError, list[str]]]:
     """Each run's name, its solutions, and the names of the runs to compare it with."""
-    from micrortk_host.validation import remote
-
     yield _ROUNDED, list(replay.solve(session, float32=True)), [_FULL]
     if not chosen:
         return
