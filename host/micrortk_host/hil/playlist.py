@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import dropwhile, takewhile
+from itertools import dropwhile, pairwise, takewhile
+from statistics import median
 from typing import Any
 
 from micrortk.gnss.signals import SYSTEM_LETTERS, system_of
@@ -41,7 +42,8 @@ class Playlist:
     def duration_s(self) -> float:
         """To one interval after the last epoch."""
         times_s = [burst.time_s for burst in self.rover if burst.tag_ns is not None]
-        return times_s[-1] + (times_s[-1] / (len(times_s) - 1) if len(times_s) > 1 else 1.0)
+        intervals_s = [later - earlier for earlier, later in pairwise(times_s) if later > earlier]
+        return times_s[-1] + median(intervals_s or [1.0])
 
     def in_order(self) -> list[tuple[str, Burst]]:
         """By time; of one instant, the base goes first."""
