@@ -9,11 +9,12 @@ from micrortk.models.niell import NiellTroposphere
 from micrortk.numeric.compiler import const
 from micrortk.numeric.information import best_kernel, finish
 from micrortk.solve.config import PROFILES, Config
-from micrortk.solve.geometry import Sight, Viewpoint
+from micrortk.solve.geometry import Viewpoint
 from micrortk.solve.models import Models
 from micrortk.solve.ppp_arc import Arc
 from micrortk.solve.ppp_filter import PppFilter
 from micrortk.solve.ppp_ranges import RangeModel, Ranges, code_variance_m2
+from micrortk.solve.ppp_resolution import PhaseNoise, resolve
 from micrortk.solve.ppp_signals import Choice
 from micrortk.solve.single import dilution
 from micrortk.solve.tracking import Track
@@ -42,16 +43,10 @@ class Ppp:
         self._arcs: dict[int, Arc] = {}
         self._filtered_ns: int | None = None
         self._failed_epochs = 0
+        self._noise = PhaseNoise()
 
-    def update(
-        self, epoch: Epoch, tracks: list[Track], solution: Solution, viewpoint: Viewpoint | None = None
-    ) -> None:
+    def update(self, epoch: Epoch, tracks: list[Track], solution: Solution, viewpoint: Viewpoint) -> None:
         """Raise a single-point solution to a precise one, or give it the reason why not."""
-        if viewpoint is None:
-            assert solution.position_um
-            viewpoint = Viewpoint(self._models, epoch, solution.position_um)
-            for track in tracks:
-                track.sight = Sight(viewpoint, track.sight.state)
         self._end_arcs(epoch)
         seen = self._follow(epoch, tracks, viewpoint)
         solution.reason = TOO_FEW_PRECISE
@@ -118,9 +113,7 @@ class Ppp:
             self.filter.position,
         )
         if self._config.resolution != "off" and any(ranges.is_whole for ranges in seen):
-            from micrortk.solve.ppp_resolution import resolve
-
-            fixed = resolve(self.filter, seen)
+            fixed = resolve(self.filter, seen, self._noise.learn(self.filter))
             if fixed:
                 information, solution.ratio = fixed[0], min(fixed[1], 999.9)
                 estimates = finish(information.estimates())

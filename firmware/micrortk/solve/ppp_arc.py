@@ -56,7 +56,7 @@ class Arc:
         self._code_lead_um = codes_um[0] - self.phases_um[0]
 
         self.free_change_m = 0.0  # Of the geometry-free combination, since the last epoch.
-        self._free_rate_mps = 0.0
+        self._free_rate_mps: float = before._free_rate_mps if before else 0.0
         # How far that combination strays from its trend in a second; it tells of the ionosphere's unrest.
         self._free_unrest_m2ps: float = before._free_unrest_m2ps if before else 2e-5
         self._wide_lane_m = self._wide_lane_weight = 0.0
@@ -67,9 +67,9 @@ class Arc:
         self.product: Any = None
         self.phase_biases_m: list[float | None] = []
         self.state: SatelliteState | None = None
-        # Kept by the filter: its states' names, and the information on the wide lane in 1 / cycles**2.
+        # Kept by the filter: its states' names, and the codes' summed weights in 1 / m**2 and 1 / cycles**2.
         self.ambiguity = self.wide_lane = self.ionosphere = 0
-        self.wide_lane_information = 0.0
+        self.code_information = self.wide_lane_information = 0.0
 
     def continues(self, choice: Choice, time_ns: int, code_variance_m2: float) -> bool:
         """Take in an epoch with the arc's own signals. False if they have slipped."""
@@ -106,9 +106,9 @@ class Arc:
         # A cycle on both bands shows as 5 cm.
         limit_m = max(0.04, 5 * math.sqrt(self._free_unrest_m2ps * elapsed_s))
         share = min(0.2, elapsed_s / 30)
-        unrest_m2ps = min(abs(surprise_m), limit_m) ** 2 / elapsed_s
-        self._free_unrest_m2ps += share * (unrest_m2ps - self._free_unrest_m2ps)
-        self._free_rate_mps += 2 * share * surprise_m / elapsed_s
+        bounded_m = max(-limit_m, min(surprise_m, limit_m))
+        self._free_unrest_m2ps += share * (bounded_m * bounded_m / elapsed_s - self._free_unrest_m2ps)
+        self._free_rate_mps += 2 * share * bounded_m / elapsed_s
         return abs(surprise_m) < limit_m
 
     def _is_wide_lane_steady(self, choice: Choice, code_variance_m2: float) -> bool:

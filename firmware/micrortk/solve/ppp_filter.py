@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
     Terms = list[tuple[int, float]]
 
+_ZENITH_SIGMA_M = 0.12
+_GRADIENT_SIGMA_M = 0.001
 # Random walks, in square metres a second.
 _ZENITH_WALK = 1e-8
 _GRADIENT_WALK = 1e-10
@@ -50,6 +52,10 @@ class Observed:
             value - sum([estimates[state] * factor for state, factor in terms])
             for terms, value, _ in self.equations
         ]
+
+    def scores(self, estimates: dict[int, float]) -> list[float]:
+        """The residuals' sizes, in their equations' standard deviations."""
+        return [abs(miss) / equation[2] for miss, equation in zip(self.residuals(estimates), self.equations)]
 
 
 class PppFilter:
@@ -131,7 +137,9 @@ class PppFilter:
         groups = {arc.group for arc in arcs}
         self._receiver = receiver = {group: receiver[group] for group in receiver if group in groups}
         if not troposphere[0]:
-            troposphere[:] = [self._start(0.12), self._start(0.001), self._start(0.001)]
+            troposphere[:] = [self._start(_ZENITH_SIGMA_M)] + [
+                self._start(_GRADIENT_SIGMA_M) for _ in range(2)
+            ]
             self._zenith_due_s = self._slow_due_s = 0.0
         if self._zenith_due_s > _ZENITH_EVERY_S:
             troposphere[0] = self._walk(troposphere[0], _ZENITH_WALK * self._zenith_due_s)
@@ -193,7 +201,7 @@ class PppFilter:
     def _observe(self, ranges: Ranges, geometry: "Terms", lead_m: float, elapsed_s: float) -> list[Observed]:
         arc = ranges.arc
         fractions = self._receiver[arc.group]
-        code_m2 = ranges.code_variance_m2 * max(1.0, _MULTIPATH_S / elapsed_s)
+        code_m2 = _code_variance_m2(ranges, elapsed_s)
         phase_m2, common_m2 = ranges.phase_variance_m2, ranges.common_variance_m2
         delays_m = [dispersion * arc.ionosphere_m for dispersion in arc.dispersions]
         codes_m = [code_m + lead_m - delay_m for code_m, delay_m in zip(ranges.codes_m, delays_m)]
@@ -267,17 +275,17 @@ class PppFilter:
 
 def _suspects(observed: list[Observed], estimates: dict[int, float]) -> list[Observed]:
     """The few with the largest residuals for their weight."""
-    scores = [
-        max(
-            [
-                abs(residual) / equation[2]
-                for residual, equation in zip(one.residuals(estimates), one.equations)
-            ]
-        )
-        for one in observed
-    ]
+    scores = [max(one.scores(estimates)) for one in observed]
     order = sorted(range(len(scores)), key=lambda index: -scores[index])
     return [observed[index] for index in order[:3] if scores[index] > 1.5]
+
+
+def _code_variance_m2(ranges: Ranges, elapsed_s: float) -> float:
+    """Raised as the arc grows, so that all its codes together never seem better than their common bias."""
+    arc, noise_m2 = ranges.arc, ranges.code_variance_m2 * max(1.0, _MULTIPATH_S / elapsed_s)
+    before = 1 + ranges.code_bias_variance_m2 * arc.code_information
+    arc.code_information += 1 / noise_m2
+    return noise_m2 * before * (1 + ranges.code_bias_variance_m2 * arc.code_information)
 
 
 def _lane_m(arc: Arc) -> float:

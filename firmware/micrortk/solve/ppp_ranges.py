@@ -15,8 +15,10 @@ from micrortk.solve.tracking import Track
 
 _MOST_ORBIT_VARIANCE_M2 = 1.0  # Broadcast orbits are worse than this, corrected ones better.
 _LEAST_ORBIT_VARIANCE_M2 = 0.02**2
-_STREAMED_CLOCK_VARIANCE_M2 = 0.015**2
+_STREAMED_CLOCK_VARIANCE_M2 = 0.01**2
+_EPOCHS_SHARING_A_CLOCK_ERROR = 4  # Between two samples of a clock, its error does not average out.
 _UNMODELLED_VARIANCE_M2 = 0.003**2  # Air, orbit and antennas; alike on both bands.
+_CODE_BIAS_VARIANCE_M2 = 0.07**2  # What antennas and correlators add to one code for a whole pass.
 _UNKNOWN_BIAS_VARIANCE_M2 = 0.5**2
 _CHANNEL_BIAS_VARIANCE_M2 = 2.0**2  # A receiver delays each GLONASS channel's code differently.
 
@@ -36,6 +38,7 @@ class Ranges:
         self.codes_m: list[float] = []
         self.phases_m: list[float] = []
         self.code_variance_m2 = code_variance_m2(track, choice)
+        self.code_bias_variance_m2 = _CODE_BIAS_VARIANCE_M2
         self.phase_variance_m2 = PHASE_VARIANCE_M2 * (track.noise + strength_factor(choice.phases[-1]))
         self.common_variance_m2 = _UNMODELLED_VARIANCE_M2 * track.noise
         self.is_whole = not arc.half_cycle and arc.satellite >> 6 != GLONASS and len(choice.phases) == 2
@@ -85,10 +88,10 @@ class RangeModel:
         )
         look = place.azimuth_elevation(direction)
 
-        ranges.common_variance_m2 += described[1]
+        ranges.common_variance_m2 += _EPOCHS_SHARING_A_CLOCK_ERROR * described[1]
         ranges.orbit_variance_m2 = max(sight.state.variance_m2 - described[1], _LEAST_ORBIT_VARIANCE_M2)
         if arc.satellite >> 6 == GLONASS:
-            ranges.code_variance_m2 += _CHANNEL_BIAS_VARIANCE_M2
+            ranges.code_bias_variance_m2 += _CHANNEL_BIAS_VARIANCE_M2
         if not arc.ionosphere and len(choice.phases) == 1 and self._models.ionosphere:
             ranges.ionosphere = self._models.ionosphere.delay(time_ns, place, look[0], look[1])
         site, origin_um = self._models.site, sight.predicted_um + ranges.clock_um
@@ -103,7 +106,7 @@ class RangeModel:
                 delay_m += self._antenna_m(phase, time_ns, to_receiver)
             code_bias_m = self._models.orbits.code_bias_m(code, time_ns)
             if self._knows_code_bias and not self._knows_code_bias(code, time_ns):
-                ranges.code_variance_m2 += _UNKNOWN_BIAS_VARIANCE_M2
+                ranges.code_bias_variance_m2 += _UNKNOWN_BIAS_VARIANCE_M2
                 ranges.is_whole = False
             ranges.codes_m.append(((code.code_um or 0) - origin_um) * 1e-6 - delay_m - code_bias_m)
             bias_m = self._phase_bias_m(phase, time_ns) if self._phase_bias_m else None
