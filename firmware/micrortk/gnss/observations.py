@@ -1,12 +1,14 @@
 """What a receiver measured, and who measured it."""
 
+from micrortk.numeric.compiler import light
+
 # Observation.flags. The first two are RINEX's loss-of-lock bits.
 SLIP = 1  # Lock was lost since this signal was last reported; may be set with no phase.
 HALF_CYCLE = 2  # The phase may be off by half a cycle.
 
 
 class Observation:
-    """One signal of one satellite. What the receiver did not measure is None."""
+    """One signal of one satellite. What the receiver did not measure is None. See `light`."""
 
     def __init__(
         self,
@@ -29,6 +31,10 @@ class Observation:
         self.strength_dbhz = strength_dbhz
         self.flags = flags
         self.phase_sigma_um = phase_sigma_um  # The receiver's own estimate.
+
+
+_FIELDS = "satellite signal carrier_hz code_um phase_um range_rate_mps strength_dbhz flags phase_sigma_um"
+Observation = light(Observation, _FIELDS)  # type: ignore[misc]
 
 
 class Station:

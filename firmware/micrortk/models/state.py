@@ -1,5 +1,7 @@
 """Where a satellite is, and what its clock reads."""
 
+from micrortk.numeric.compiler import light
+
 
 class SatelliteState:
     """In the Earth-fixed frame of the instant of transmission."""
@@ -19,3 +21,6 @@ class SatelliteState:
         self.drift_mps = drift_mps
         self.variance_m2 = variance_m2  # Of a range, from orbit and clock.
         self.origin = origin  # The ephemeris behind it. Where this changes, the state may jump.
+
+
+SatelliteState = light(SatelliteState, "position_um velocity_mps clock_um drift_mps variance_m2 origin")  # type: ignore[misc]

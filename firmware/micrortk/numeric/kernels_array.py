@@ -23,6 +23,10 @@ def triangularize(rows: "list[Row]") -> "Iterator[int]":
     height, width = len(rows), len(rows[0])
     matrix = numpy.array(rows)
     yield height * width >> 3
+    if hasattr(numpy, "einsum") and matrix.itemsize == 8:
+        # The same from LAPACK. ulab has none, and for 32-bit input it would work in 64.
+        rows[:] = numpy.linalg.qr(matrix, mode="r").tolist()
+        return
     for column in range(min(width - 1, height - 1)):
         block = matrix[column:, column:]
         # The largest leads, or a heavy row would round the light ones away.

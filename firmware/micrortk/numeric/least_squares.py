@@ -24,6 +24,8 @@ def chi_square_limit(freedom: int) -> float:
 class Fit:
     """Solved if `redundancy` is zero or more. `covariance` is (xx, yy, zz, xy, yz, zx)."""
 
+    covariance: tuple[float, ...] = ()
+
     def __init__(self, measurements: "list[Measurement]") -> None:
         self.measurements = measurements
         self.rejected: list[Measurement] = []

@@ -58,12 +58,22 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
             carrier_hz = frequency_hz(satellite >> 6, signal, channel)
             if carrier_hz:
                 strength = (unsigned(payload, strength_at, 8) + 2) >> 2
-                observation = Observation(
-                    satellite, signal, carrier_hz, code_um, None, None, strength or None
-                )
-                _read_phase(decoder, observation, range_um, payload, phase_at)
-                if code_um is not None or observation.phase_um is not None:
-                    observations.append(observation)
+                key = satellite << 5 | (signal[0] == "2")
+                phase_um, flags = _read_phase(decoder, key, carrier_hz, range_um, payload, phase_at)
+                if code_um is not None or phase_um is not None:
+                    observations.append(
+                        Observation(
+                            satellite,
+                            signal,
+                            carrier_hz,
+                            code_um,
+                            phase_um,
+                            None,
+                            strength or None,
+                            flags,
+                            None,
+                        )
+                    )
     return observations
 
 
@@ -77,21 +87,21 @@ def read_channels(kind: int, payload: bytes, channels: dict[int, int]) -> None:
 
 
 def _read_phase(
-    decoder: "RtcmDecoder", observation: Observation, range_um: int, payload: bytes, at: int
-) -> None:
+    decoder: "RtcmDecoder", key: int, carrier_hz: int, range_um: int, payload: bytes, at: int
+) -> tuple[int | None, int]:
+    """The phase and its flags."""
     offset = signed(payload, at, 20)
     if offset == -_NOT_MEASURED:
-        return
+        return None, 0
     # DF013: seconds, in steps that double after every 24 values.
     indicator = unsigned(payload, at + 20, 7)
     doublings, steps = divmod(indicator, 24)
     lock_s = min(937, ((24 + steps) << doublings) - 24)
-    key = observation.satellite << 5 | (observation.signal[0] == "2")
-    observation.flags = decoder.locks.slip_flag(key, lock_s * 1000)
+    flags = decoder.locks.slip_flag(key, lock_s * 1000)
     # DF012: as the ionosphere draws phase and code apart, the sender wraps the phase by 1500 cycles.
     offset_um = offset * _PHASE_UNIT_UM
     offsets_um = decoder.locks.phase_offsets_um
-    wrap_um = 1500000 * _LIGHT_MILLISECOND_UM // observation.carrier_hz
+    wrap_um = 1500000 * _LIGHT_MILLISECOND_UM // carrier_hz
     offset_um += (offsets_um.get(key, offset_um) - offset_um + wrap_um // 2) // wrap_um * wrap_um
     offsets_um[key] = offset_um
-    observation.phase_um = range_um + offset_um
+    return range_um + offset_um, flags

@@ -109,6 +109,8 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
             rate_mps = (rough_rates[row] * 10000 + rates[index]) * 1e-4
         strength = (strengths[index] + 8) >> 4 if is_fine else strengths[index]
         observations.append(
-            Observation(satellite, name, carrier_hz, code_um, phase_um, rate_mps, strength or None, flags)
+            Observation(
+                satellite, name, carrier_hz, code_um, phase_um, rate_mps, strength or None, flags, None
+            )
         )
     return observations

@@ -25,13 +25,18 @@ class Arc:
         kind = "g" if is_beidou_geostationary(track.satellite) else ""
         self.group = "%d%s%s%s" % (track.satellite >> 6, rover.signal, base.signal, kind)
         self.code_group = self.group[:2]  # The system and the band.
-        # The base's code and phase residual, their time, the phase's drift, variance factor and flags.
-        self.base: tuple[int | None, int | None, int, float, float, int] | None = None
+        # The base's residuals, their time (negative: none yet), and how fast the phase's drifts.
+        self.base_code_um: int | None = None
+        self.base_phase_um: int | None = None
+        self.base_ms = -1
+        self.base_drift_umps = self.base_flags = 0
+        self.base_noise = 0.0
 
-        # This epoch's differences and weights; None where there is none.
-        self.code_m: float | None = None
+        # At the current epoch.
+        self.rover: Observation | None = None
+        self.predicted_um = 0
         self.phase_m: float | None = None
-        self.code_weight = self.phase_weight = 0.0
+        self.phase_weight = 0.0
         self.whole = False  # Neither receiver doubts the half cycle.
         self.lock: Lock | None = None
 

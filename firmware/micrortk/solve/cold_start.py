@@ -5,7 +5,7 @@ from micrortk.gnss.observations import Epoch
 from micrortk.models.state import SatelliteState
 from micrortk.numeric.fixed import length
 from micrortk.numeric.least_squares import robust_fit
-from micrortk.solve.geometry import Sight, Viewpoint
+from micrortk.solve.geometry import Viewpoint
 from micrortk.solve.models import Models
 from micrortk.solve.tracking import Track
 
@@ -22,7 +22,7 @@ def rough_position_um(
         viewpoint = Viewpoint(models, epoch, position_um, airless=True)
         measurements = []
         for track, state in states:
-            sight = Sight(viewpoint, state)
+            sight = viewpoint.sight(state)
             code_um = next(observation.code_um for observation in track.observations if observation.code_um)
             measurements.append((sight.gradient, (code_um - sight.predicted_um) * 1e-6, 1.0, 0, track))
         # The last step's curvature, about step**2 / range, is no fault of any code.

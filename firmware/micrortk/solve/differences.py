@@ -1,6 +1,8 @@
 """Rover minus base, signal by signal: the first step of every RTK epoch."""
 
+from micrortk.gnss.geodesy import dot
 from micrortk.gnss.observations import HALF_CYCLE, SLIP
+from micrortk.numeric.compiler import const
 from micrortk.solve.arcs import Arc, Lock, find, glonass_channel, pair, whole_cycles_um
 from micrortk.solve.base import Base
 from micrortk.solve.geometry import Viewpoint
@@ -9,122 +11,141 @@ from micrortk.solve.tracking import Track
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from micrortk.gnss.observations import Observation
-    from micrortk.numeric.least_squares import Fit
+    from micrortk.numeric.least_squares import Fit, Measurement
 
-_LOCK_PATIENCE_MS = 5000  # A phase may be missing this long and still be tested for continuity.
-_AGEING_MPS = 0.001  # How fast clocks and atmosphere make a base residual stale.
+_LOCK_PATIENCE_MS = const(5000)  # A phase may be missing this long and still be tested for continuity.
+_GLONASS_L1 = "11"  # As `Arc.code_group` has it.
+_STALE_M2_PER_MS2 = 1e-12  # Clocks and atmosphere spoil a base residual by about 1 mm a second.
 
 
 class Differences:
-    """Fills in the arcs' `code_m` and `phase_m`, less a common clock that keeps them small."""
+    """Phase differences are kept small by taking off whole cycles and a clock, both integers."""
 
     def __init__(self, base: Base, bands: int, max_age_s: float) -> None:
         self._base = base
         self._bands = bands
         self._max_age_ms = int(max_age_s * 1000)
-        self.clock_um = 0  # Follows the phases.
-        self._code_clock_um = 0
-        self._unlocked: list[tuple[Arc, Observation, int]] = []
+        self._clock_um = self._code_clock_um = 0
+        self._arcs: list[Arc] = []
         self.age_ms = self.last_ms = 0
 
     def form(self, tracks: list[Track], viewpoint: Viewpoint, now_ms: int, spread_m2: float) -> list[Arc]:
-        """The arcs that have a difference now. `spread_m2` is what the baseline adds to a phase's variance."""
+        """The arcs that both receivers observe now. `spread_m2` is the baseline's share of a phase's variance."""
         self._pair(tracks, now_ms)
-        arcs, locked, steps_um = [], [], []
-        self._unlocked = []
-        code_clock_um = None
+        self._arcs = arcs = []
+        self.age_ms = self._max_age_ms
+        steps_um = []
         for track in tracks:
-            sight = track.sight
-            predicted_um = sight.predicted_um - track.jump_um
+            predicted_um = track.sight.predicted_um - track.jump_um
+            track_m2 = track.noise * (2 * PHASE_VARIANCE_M2 + spread_m2)
             for arc in track.arcs:
-                arc.code_m = arc.phase_m = None
-                rover = find(track.observations, arc.signal)
-                if rover and rover.flags & SLIP:
-                    arc.restart()
-                if not (rover and arc.base) or abs(now_ms - arc.base[2]) > self._max_age_ms:
+                arc.phase_m = None
+                arc.rover = rover = find(track.observations, arc.signal)
+                if not rover:
                     continue
-                base_code_um, base_phase_um, base_ms, drift_mps, base_noise, base_flags = arc.base
-                age_ms = now_ms - base_ms
-                if not arcs or abs(age_ms) < abs(self.age_ms):
+                if rover.flags & SLIP:
+                    arc.restart()
+                age_ms = now_ms - arc.base_ms
+                if arc.base_ms < 0 or abs(age_ms) > self._max_age_ms:
+                    continue
+                if age_ms < self.age_ms:
                     self.age_ms = age_ms
                 arcs.append(arc)
-                own_um = (
-                    predicted_um + viewpoint.phase_centre_um(rover, sight) if viewpoint.site else predicted_um
-                )
-                noise = strength_factor(rover)
-                if rover.code_um is not None and base_code_um is not None:
-                    code_um = rover.code_um - own_um - base_code_um
-                    if code_clock_um is None:
-                        code_clock_um = self._code_clock_um = code_um
-                    arc.code_m = (code_um - code_clock_um) * 1e-6
-                    arc.code_weight = 1 / (CODE_VARIANCE_M2 * (2 * track.noise + 4 * (noise + base_noise)))
-                if rover.phase_um is None or base_phase_um is None:
+                arc.predicted_um = predicted_um
+                if viewpoint.site:
+                    arc.predicted_um += viewpoint.phase_centre_um(rover, track.sight)
+                if rover.phase_um is None or arc.base_phase_um is None:
                     continue
-                phase_um = rover.phase_um - own_um - base_phase_um - int(drift_mps * (age_ms * 1000))
-                stale_m = age_ms * (0.001 * _AGEING_MPS)
-                variance_m2 = PHASE_VARIANCE_M2 * (noise + base_noise) + stale_m * stale_m
-                variance_m2 += track.noise * (2 * PHASE_VARIANCE_M2 + spread_m2)
-                if rover.phase_sigma_um:
-                    variance_m2 += rover.phase_sigma_um * rover.phase_sigma_um * 1e-12
-                arc.phase_weight = 1 / variance_m2
-                arc.whole = not (rover.flags | base_flags) & HALF_CYCLE
+                variance_m2 = track_m2 + PHASE_VARIANCE_M2 * (strength_factor(rover) + arc.base_noise)
+                # With the receiver's own estimate, in tenths of a millimetre.
+                sigma = (rover.phase_sigma_um or 0) // 100
+                arc.phase_weight = 1 / (
+                    variance_m2 + _STALE_M2_PER_MS2 * (age_ms * age_ms + 10000 * sigma * sigma)
+                )
+                arc.whole = not (rover.flags | arc.base_flags) & HALF_CYCLE
                 if arc.lock:
-                    phase_um -= arc.lock.offset_um
-                    locked.append((arc, phase_um))
-                    steps_um.append(phase_um - int(arc.lock.residual_m * 1e6))
-                self._unlocked.append((arc, rover, phase_um + arc.lock.offset_um if arc.lock else phase_um))
+                    steps_um.append((self._phase_um(arc, now_ms) - arc.lock.offset_um, arc))
         if steps_um:
-            self.clock_um = sorted(steps_um)[len(steps_um) // 2]
-        for arc, phase_um in locked:
-            arc.phase_m = (phase_um - self.clock_um) * 1e-6
+            # The clock is whatever the phases have changed by in common.
+            changes_um = sorted([step_um - int(1e6 * arc.lock.residual_m) for step_um, arc in steps_um])  # type: ignore[union-attr]
+            change_um = changes_um[len(changes_um) // 2]
+            self._clock_um += change_um
+            for step_um, arc in steps_um:
+                arc.phase_m = (step_um - change_um) * 1e-6
         return arcs
 
+    def _phase_um(self, arc: Arc, now_ms: int) -> int:
+        assert arc.rover and arc.rover.phase_um is not None and arc.base_phase_um is not None
+        drift_um = arc.base_drift_umps * (now_ms - arc.base_ms) // 1000
+        return arc.rover.phase_um - arc.predicted_um - arc.base_phase_um - self._clock_um - drift_um
+
+    def codes(self) -> "list[Measurement]":
+        measurements: list[Measurement] = []
+        for arc in self._arcs:
+            rover, track = arc.rover, arc.track
+            if rover and rover.code_um is not None and arc.base_code_um is not None:
+                code_um = rover.code_um - arc.predicted_um - arc.base_code_um
+                if not measurements:
+                    self._code_clock_um = code_um
+                variance_m2 = CODE_VARIANCE_M2 * (
+                    2 * track.noise + 4 * (strength_factor(rover) + arc.base_noise)
+                )
+                value_m = (code_um - self._code_clock_um) * 1e-6
+                measurements.append((track.sight.gradient, value_m, 1 / variance_m2, arc.code_group, arc))
+        return measurements
+
     def _pair(self, tracks: list[Track], now_ms: int) -> None:
-        """Choose signals again wherever either receiver's set has changed, or a lock has lapsed."""
+        """Choose signals again wherever either receiver's set has changed, and every ten seconds."""
         changed = []
         for track in tracks:
-            at_base = self._base.observations.get(track.satellite, [])
-            pairing = 1 + len(track.observations) + 32 * len(at_base)
             for arc in track.arcs:
                 if arc.lock and arc.lock.seen_ms < self.last_ms - _LOCK_PATIENCE_MS:
                     arc.restart()
-                    track.pairing = 0
-            if at_base and (pairing != track.pairing or now_ms // 10000 != self.last_ms // 10000):
-                track.pairing = pairing
-                pair(track, at_base, self._bands)
-                if any(not arc.base for arc in track.arcs):
-                    changed.append(track)
+            at_base = self._base.observations.get(track.satellite)
+            if at_base:
+                pairing = (
+                    len(track.observations)
+                    + 16 * len(at_base)
+                    + (now_ms // 1000 + track.satellite) // 10 * 256
+                )
+                if pairing != track.pairing:
+                    track.pairing = pairing
+                    pair(track, at_base, self._bands)
+                    if any(arc.base_ms < 0 for arc in track.arcs):
+                        changed.append(track)
         self.last_ms = now_ms
         if changed:
             self._base.renew(changed, False)
 
-    def lock(self, offset_m: tuple[float, ...], now_ms: int, glonass_biases_m: dict[str, float]) -> None:
-        """Start a lock on each phase that has none, with about no ambiguity at the given position."""
-        unlocked = [entry for entry in self._unlocked if not entry[0].lock]
-        if unlocked and len(unlocked) == len(self._unlocked):
-            # No phase carries the clock on, so take it from the codes. GLONASS needs it to a metre or so.
-            clocks_m = sorted(
-                _at(arc, arc.code_m, offset_m) for arc, _, _ in unlocked if arc.code_m is not None
-            )
-            self.clock_um = self._code_clock_um + int(1e6 * clocks_m[len(clocks_m) // 2] if clocks_m else 0)
-        for arc, rover, phase_um in unlocked:
-            phase_um -= self.clock_um
-            bias_um = int(1e6 * glonass_biases_m.get(arc.signal[0], 0.0) * (glonass_channel(arc) or 0))
-            guess_um = phase_um - bias_um + int(1e6 * _at(arc, 0.0, offset_m))
-            arc.lock = Lock(arc, whole_cycles_um(guess_um, rover.carrier_hz) + bias_um, now_ms)
-            arc.phase_m = (phase_um - arc.lock.offset_um) * 1e-6
-        self._unlocked = []
+    def lock(self, fit: "Fit", from_codes: bool) -> list[Arc]:
+        """Start a lock on each phase that has none, with about no ambiguity at the fit's position.
 
-    def anchor(self, arcs: list[Arc], offset_m: tuple[float, ...], step: "Fit | None", now_ms: int) -> None:
+        Gives the arcs that have a phase.
+        """
+        arcs = [
+            arc
+            for arc in self._arcs
+            if arc.rover and not (arc.rover.phase_um is None or arc.base_phase_um is None)
+        ]
+        if from_codes and not any(arc.lock for arc in arcs):
+            # No phase carries the clock on. GLONASS integers need it to a metre or so.
+            clock_m = fit.clocks.get(_GLONASS_L1, fit.clocks[fit.measurements[0][3]])
+            self._clock_um = self._code_clock_um + int(1e6 * clock_m)
+        for arc in arcs:
+            if not arc.lock:
+                assert arc.rover
+                bias_um = int(
+                    1e6 * self._base.glonass_biases_m.get(arc.signal[0], 0.0) * (glonass_channel(arc) or 0)
+                )
+                phase_um = self._phase_um(arc, self.last_ms)
+                guess_um = phase_um - bias_um - int(1e6 * dot(arc.track.sight.gradient, fit.offset))
+                arc.lock = Lock(arc, whole_cycles_um(guess_um, arc.rover.carrier_hz) + bias_um, self.last_ms)
+                arc.phase_m = (phase_um - arc.lock.offset_um) * 1e-6
+        return arcs
+
+    def anchor(self, arcs: list[Arc], offset_m: tuple[float, ...], clock_m: float) -> None:
         """Keep each phase's residual at the solved position, for the next epoch to look for slips against."""
-        clock_m = step.clocks[0] if step else 0.0
         for arc in arcs:
             if arc.lock and arc.phase_m is not None:
-                arc.lock.residual_m = _at(arc, arc.phase_m - clock_m, offset_m)
-                arc.lock.seen_ms = now_ms
-
-
-def _at(arc: Arc, value_m: float, offset_m: tuple[float, ...]) -> float:
-    x, y, z = arc.track.sight.gradient
-    return value_m - x * offset_m[0] - y * offset_m[1] - z * offset_m[2]
+                arc.lock.residual_m = arc.phase_m - clock_m - dot(arc.track.sight.gradient, offset_m)
+                arc.lock.seen_ms = self.last_ms

@@ -53,6 +53,8 @@ class Snapshot:
         self.codes: list[Measurement] = []  # Outliers left out.
         self.samples: list[Sample] = []  # The best first.
         self.locks: list[Lock] = []  # All that are unbroken, sampled or not.
+        self.base_um: tuple[int, int, int] | None = None
+        self.guess: tuple[tuple[float, ...], tuple[float, ...]] | None = None  # An offset and its covariance.
 
 
 class FloatFilter:

@@ -20,36 +20,39 @@ class Holding:
         self.doubt = 0  # Epochs in a row that spoke against the integers as a whole.
         self.settled = False  # There is a fix, and nothing in it is on probation.
 
-    def fit(self, arcs: list[Arc], elapsed_s: float) -> Fit | None:
-        """The fixed position: if a wrong integer would show, none does, and the geometry gives centimetres."""
+    def fit(self, arcs: list[Arc]) -> Fit:
         measurements: list[Measurement] = []
-        trusted = True
         for arc in arcs:
             lock = arc.lock
             if lock and lock.integer is not None and arc.phase_m is not None and arc.whole:
                 value_m = arc.phase_m - lock.integer * arc.wavelength_m - lock.atmosphere_m
                 measurements.append((arc.track.sight.gradient, value_m, arc.phase_weight, arc.group, arc))
-                trusted &= lock.trusted
+        return robust_fit(measurements, self._rounds, 2 * self.scale.value)
+
+    def judge(self, fit: Fit, now_ms: int) -> bool:
+        """It is a fix if a wrong integer would show, none does, and the geometry gives centimetres."""
         scale = self.scale.value
-        fit = robust_fit(measurements, self._rounds, 2 * scale)
         self.settled = False
         if fit.redundancy < (2 if fit.rejected else 1):
-            return None
+            return False
         if 3 * len(fit.rejected) > fit.redundancy + 3 or not fit.passes(2 * scale):
             self.doubt += 1
-            return None
-        self.scale.learn(fit.chi_square, fit.redundancy, elapsed_s)
+            return False
+        self.scale.learn(fit, now_ms)
+        trusted = True
         for measurement in fit.measurements:
-            measurement[4].lock.strikes = 0
+            lock = measurement[4].lock
+            if lock:
+                lock.strikes = 0
+                trusted &= lock.trusted
         for measurement in fit.rejected:
             lock = measurement[4].lock
             lock.strikes += 1
             if lock.strikes >= _STRIKES:
                 lock.hold(None, False)
-        if fit.redundancy < 2 or scale * sum(fit.covariance[:3]) > MOST_VARIANCE_M2:
-            return None
-        self.settled = trusted
-        return fit
+        good = fit.redundancy >= 2 and scale * sum(fit.covariance[:3]) < MOST_VARIANCE_M2
+        self.settled = good and trusted
+        return good
 
     def is_refuted(self) -> bool:
         """True once, when all integers should be dropped."""

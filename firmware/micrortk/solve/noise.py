@@ -1,6 +1,7 @@
 """How much to trust a measurement. Variances are those of a strong signal overhead, times a factor."""
 
 from micrortk.gnss.observations import Observation
+from micrortk.numeric.least_squares import Fit
 
 CODE_VARIANCE_M2 = 0.3**2
 PHASE_VARIANCE_M2 = 0.0025**2
@@ -28,9 +29,12 @@ class Scale:
         self.value = 1.0
         self._least, self._most = least, most
         self._freedom = 4.0
+        self._last_ms = 0
 
-    def learn(self, chi_square: float, redundancy: int, elapsed_s: float) -> None:
-        if redundancy > 0:
-            self._freedom = self._freedom / (1 + 0.1 * min(elapsed_s, 2.0)) + redundancy
-            value = self.value + (chi_square - redundancy * self.value) / self._freedom
-            self.value = max(self._least, min(self._most, value))
+    def learn(self, fit: Fit, now_ms: int) -> None:
+        if fit.redundancy > 0:
+            self._freedom = (
+                self._freedom * 10000 / (10000 + min(now_ms - self._last_ms, 2000)) + fit.redundancy
+            )
+            value = self.value + (fit.chi_square - fit.redundancy * self.value) / self._freedom
+            self.value, self._last_ms = max(self._least, min(self._most, value)), now_ms

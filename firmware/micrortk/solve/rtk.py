@@ -20,15 +20,16 @@ from micrortk.solve.geometry import Viewpoint
 from micrortk.solve.holding import MOST_VARIANCE_M2, Holding
 from micrortk.solve.models import Models
 from micrortk.solve.noise import Scale
-from micrortk.solve.slips import find_slips
+from micrortk.solve.slips import fit_step, restart_slipped
 from micrortk.solve.slow_path import SlowPath
 from micrortk.solve.tracking import Sky, Track
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from micrortk.numeric.information import Work
-    from micrortk.numeric.least_squares import Measurement
     from micrortk.solve.glonass_bias import Calibration
+
+    Answer = tuple[int, Fit, tuple[float, ...]]  # A quality, its fit, and the position's covariance.
 
 _SETTLED_GAP_MS = 5000  # Once fixed, the float filter only keeps up: to audit, and to fall back on.
 _LONG_BASELINE_M = 10000.0
@@ -46,7 +47,11 @@ class Rtk:
         self._calibration: Calibration | None = None
         self.slow = SlowPath(config)
         self.job: Work[None] | None = None  # The slow path's, while it is unfinished.
-        self.step: Fit | None = None  # The last epoch's change of phase, if that gave one.
+        # Of the last epoch: the fits of its codes, of its phases, and of their change.
+        self.code: Fit | None = None
+        self.phase: Fit | None = None
+        self.step: Fit | None = None
+        self._covariance_m2: tuple[float, ...] | None = None
         self._snapshot_ms = self._rounded_ms = 0
         if config.mode == "fixed" or (config.velocity_model and config.mode == "kinematic"):
             from micrortk.solve.motion import ConstantVelocity, KnownPosition
@@ -56,14 +61,14 @@ class Rtk:
 
     def update(
         self, epoch: Epoch, tracks: list[Track], viewpoint: Viewpoint, solution: Solution, now_ms: int
-    ) -> Fit | None:
-        """Improve on the single solution and give the fit used, or put in the reason why not."""
+    ) -> bool:
+        """Put a relative position into the solution, or else the reason why there is none."""
         base, differences = self.base, self._differences
-        base.check_position()
-        self.step = None
+        base.prepare(viewpoint.position_um)
+        self.code = self.phase = self.step = None
         if base.problem or not (base.epoch and base.position_um):
-            solution.reason = solution.reason or base.problem
-            return None
+            solution.reason = base.problem
+            return False
         elapsed_s = (now_ms - differences.last_ms) * 0.001
         baseline_m = norm(difference_m(viewpoint.position_um, base.position_um))
         if baseline_m > _LONG_BASELINE_M and not self.slow.filter.atmosphere:
@@ -71,35 +76,60 @@ class Rtk:
         # Unless it is estimated, the atmosphere differs by about a part in a million.
         spread_m = (0.05e-6 if self.slow.filter.atmosphere else 0.7e-6) * baseline_m
         arcs = differences.form(tracks, viewpoint, now_ms, spread_m * spread_m)
-        code = self._fit_codes(arcs, elapsed_s)
-        if code.redundancy < 0:
-            solution.reason = solution.reason or NO_BASE
-            return None
-        quality, fit, covariance = DGPS, code, scaled(code.covariance, self._code_scale.value)
+        self._compare_receivers(epoch)
 
+        answer = None
         if self._config.mode != "dgps":
+            drift_m = (5e-4 + 5e-9 * baseline_m) * min(elapsed_s, 60.0)
             surprise_m = 0.1 + 3 * elapsed_s * elapsed_s if solution.velocity_mps else 1e9
-            self.step = step = find_slips(arcs, elapsed_s, surprise_m, self._rounds, 5e-4 + 5e-9 * baseline_m)
-            differences.lock((step or code).offset, now_ms, self._glonass_biases_m(epoch))
-            phases = [arc for arc in arcs if arc.phase_m is not None]
-            self._start_slow_path(phases, code, viewpoint, now_ms)
-            quality, fit, covariance = (
-                self._fixed(phases, now_ms, elapsed_s) or self._floating(phases) or (quality, fit, covariance)
-            )
-            differences.anchor(phases, fit.offset, step, now_ms)
+            answer = self._follow_phases(arcs, viewpoint, elapsed_s, drift_m, surprise_m)
+        quality, fit, covariance = answer or self.differential()
+        if fit.redundancy < 0:
+            solution.reason = NO_BASE
+            return False
 
         solution.quality, solution.reason = quality, None
-        solution.position_um, solution.covariance_m2 = moved(viewpoint.position_um, fit.offset), covariance
+        solution.position_um = moved(viewpoint.position_um, fit.offset)
         average = self.slow.conditioned if quality == FIXED else self.slow.floating
         if self._config.mode == "static" and average and quality != DGPS:
-            solution.position_um, solution.covariance_m2 = average
+            solution.position_um, covariance = average
         elif self._config.mode == "fixed":
             solution.position_um = self._config.rover_position_um
+        # A slope of the atmosphere goes wholly into the position and shows in no residual.
+        unseen_m2 = (0.003 + 2 * spread_m) ** 2
+        solution.covariance_m2 = tuple([entry + unseen_m2 for entry in covariance[:3]]) + covariance[3:]
         solution.satellites = sorted({measurement[4].track.satellite for measurement in fit.measurements})
+        self._covariance_m2 = covariance
         solution.age_s = differences.age_ms * 0.001
         solution.base_identifier = base.epoch.station.identifier
         solution.ratio = min(self.slow.ratio, 999.9)
-        return fit
+        return True
+
+    def _follow_phases(
+        self, arcs: list[Arc], viewpoint: Viewpoint, elapsed_s: float, drift_m: float, surprise_m: float
+    ) -> "Answer | None":
+        holding = self._holding
+        # Integers that all still fit have had no slip, and give the position to judge the other phases by.
+        held = holding.fit(arcs) if holding.settled else None
+        if not (held and held.redundancy >= 4 and not held.rejected and held.passes(2 * holding.scale.value)):
+            held = None
+        step = held or fit_step(arcs, drift_m, surprise_m, self._rounds)
+        clock_m = restart_slipped(arcs, step.offset, drift_m) if step else 0.0
+        start = step or self.differential()[1]
+        if start.redundancy < 0:
+            return None
+        self.step = step
+        if not step:
+            self.job = None  # It works on phases that are no more.
+        phases = self._differences.lock(start, not step)
+
+        if self._run_slow_path(phases, viewpoint, not (held and holding.settled)) or not held:
+            held = holding.fit(phases)
+        answer = self._fixed(held, phases, elapsed_s) or self._floating(phases)
+        self.phase = answer and answer[1]
+        fit = self.phase or self.differential()[1]
+        self._differences.anchor(phases, (fit if fit.redundancy >= 0 else start).offset, clock_m)
+        return answer
 
     def _lengthen(self, viewpoint: Viewpoint) -> None:
         from micrortk.models.niell import NiellTroposphere
@@ -113,27 +143,25 @@ class Rtk:
         if type(self._models.troposphere).__name__ == "Saastamoinen":
             self._models.troposphere = NiellTroposphere()
 
-    def _glonass_biases_m(self, epoch: Epoch) -> dict[str, float]:
-        """By band, where the bias between the receivers is known: given, nil, or calibrated."""
+    def _compare_receivers(self, epoch: Epoch) -> None:
+        """The GLONASS bias is known if given, and nil between receivers of one make or one declared bias."""
         assert self.base.epoch
-        known = self.base.glonass_biases_m
         rover, base, bias_m = epoch.station, self.base.epoch.station, self._config.glonass_bias_m
-        if bias_m is None and rover.receiver and rover.receiver[:3].upper() == base.receiver[:3].upper():
+        if bias_m is None and (
+            (rover.receiver and rover.receiver[:3] == base.receiver[:3])
+            or (rover.glonass_biases_m and rover.glonass_biases_m == base.glonass_biases_m)
+        ):
             bias_m = 0.0
-        if bias_m is not None and not known:
-            known["1"] = known["2"] = bias_m
-        return known
+        if bias_m is not None and not self.base.glonass_biases_m:
+            self.base.glonass_biases_m = {"1": bias_m, "2": bias_m}
 
-    def _fit_codes(self, arcs: list[Arc], elapsed_s: float) -> Fit:
-        measurements: list[Measurement] = [
-            (arc.track.sight.gradient, arc.code_m, arc.code_weight, arc.code_group, arc)
-            for arc in arcs
-            if arc.code_m is not None
-        ]
-        fit = robust_fit(measurements, self._rounds, self._code_scale.value)
-        if fit.redundancy > 0:
-            self._code_scale.learn(fit.chi_square, fit.redundancy, elapsed_s)
-        return fit
+    def differential(self) -> "Answer":
+        """By the codes; fitted once an epoch, and only if needed."""
+        scale = self._code_scale
+        if not self.code:
+            self.code = robust_fit(self._differences.codes(), self._rounds, scale.value)
+            scale.learn(self.code, self._differences.last_ms)
+        return DGPS, self.code, scaled(self.code.covariance, scale.value)
 
     def _is_fixable(self, arc: Arc) -> bool:
         track = arc.track
@@ -144,46 +172,52 @@ class Rtk:
     def _locks(self) -> list[Lock]:
         return [arc.lock for track in self._sky.tracks.values() for arc in track.arcs if arc.lock]
 
-    def _start_slow_path(self, phases: list[Arc], code: Fit, viewpoint: Viewpoint, now_ms: int) -> None:
-        searching = not self._holding.settled or self.slow.filter.atmosphere is not None
+    def _run_slow_path(self, phases: list[Arc], viewpoint: Viewpoint, searching: bool) -> bool:
+        """Hand it a snapshot if it is idle and one is due. True if it has already finished."""
+        now_ms, slow = self._differences.last_ms, self.slow
+        searching |= slow.filter.atmosphere is not None
         if self.job or not phases or not (searching or now_ms - self._snapshot_ms >= _SETTLED_GAP_MS):
-            return
+            return False
+        _, code, _ = self.differential()
+        if code.redundancy < 0:
+            return False
         self._snapshot_ms = now_ms
-        snapshot = Snapshot(
-            now_ms, viewpoint.position_um, (self._code_scale.value, self._holding.scale.value)
+        scales = self._code_scale.value, self._holding.scale.value
+        snapshot = Snapshot(now_ms, viewpoint.position_um, scales)
+        snapshot.codes, snapshot.locks, snapshot.base_um = (
+            code.measurements,
+            self._locks(),
+            self.base.position_um,
         )
-        snapshot.codes = code.measurements
-        snapshot.locks = self._locks()
+        if self.step and self._covariance_m2:
+            snapshot.guess = self.step.offset, self._covariance_m2
         samples = [Sample(arc, self._is_fixable(arc)) for arc in phases]
         # Age counts, both because it tells of a clean signal and so that the filter keeps what it has.
         samples.sort(
             key=lambda one: (
-                -one.weight * (1 + 2 * one.fixable) * (5 + min(now_ms - one.lock.start_ms, 30000) // 1000)
+                -one.weight * (1 + 2 * one.fixable) * (5000 + min(now_ms - one.lock.start_ms, 30000))
             )
         )
         snapshot.samples = samples[: self._profile.ambiguities]
-        for sample in samples[self._profile.ambiguities :]:
-            sample.lock.float_m = None
-        self.job = self.slow.run(snapshot, searching)
-        if not self._profile.slices:
-            finish(self.job)
-            self.job = None
+        self.job = slow.run(snapshot, searching)
+        if self._profile.slices:
+            return False
+        finish(self.job)
+        self.job = None
+        return True
 
-    def _fixed(
-        self, phases: list[Arc], now_ms: int, elapsed_s: float
-    ) -> tuple[int, Fit, tuple[float, ...]] | None:
-        holding, slow = self._holding, self.slow
-        fit = holding.fit(phases, elapsed_s)
-        if fit and (slow.filter.atmosphere or not holding.settled):
+    def _fixed(self, fit: Fit, phases: list[Arc], elapsed_s: float) -> "Answer | None":
+        holding, slow, now_ms = self._holding, self.slow, self._differences.last_ms
+        good = holding.judge(fit, now_ms)
+        if good and (slow.filter.atmosphere or not holding.settled):
             holding.doubt = 0
-        elif fit and now_ms - self._rounded_ms >= 900:
+        elif good and now_ms - self._rounded_ms >= 900:
             self._rounded_ms = now_ms
             self._add_others(fit, phases, elapsed_s)
         if holding.is_refuted():
-            for lock in self._locks():
-                lock.hold(None, False)
+            self.drop_integers()
             return None
-        if not fit or holding.doubt:
+        if not good or holding.doubt:
             return None
         covariance = scaled(fit.covariance, holding.scale.value)
         if slow.filter.atmosphere:
@@ -192,6 +226,10 @@ class Rtk:
                 return None
             covariance = max(covariance, slow.conditioned[1])
         return FIXED, fit, covariance
+
+    def drop_integers(self) -> None:
+        for lock in self._locks():
+            lock.hold(None, False)
 
     def _add_others(self, fit: Fit, phases: list[Arc], elapsed_s: float) -> None:
         others = [arc for arc in phases if arc.lock and arc.lock.integer is None and arc.whole]
@@ -206,7 +244,7 @@ class Rtk:
                 [arc for arc in others if arc not in fixable], fit.offset, self.base.glonass_biases_m
             )
 
-    def _floating(self, phases: list[Arc]) -> tuple[int, Fit, tuple[float, ...]] | None:
+    def _floating(self, phases: list[Arc]) -> "Answer | None":
         """The float filter's last position, carried on by the change of phase since."""
         fit = Fit(
             [

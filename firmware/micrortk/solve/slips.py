@@ -11,46 +11,55 @@ if TYPE_CHECKING:
 _SLIP_M = 0.06  # Under half of the shortest cycle, over the noise of a poor signal.
 
 
-def find_slips(
-    arcs: list[Arc], elapsed_s: float, surprise_m: float, rounds: int, drift_mps: float
-) -> Fit | None:
-    """Restart the arcs that slipped, and give the fit of the rover's step if the phases determine one.
+def fit_step(arcs: list[Arc], drift_m: float, surprise_m: float, rounds: int) -> Fit | None:
+    """The rover's position by the change of its phases, which may have drifted by `drift_m`.
 
     Two quick tests keep suspects out of the fit, so that many slips at once cannot outvote the rest:
     against Doppler, which has placed the viewpoint to within `surprise_m`, and between the bands of
-    a satellite (the geometry-free combination). The fit then judges every arc.
+    a satellite (the geometry-free combination). Where no fit can judge, the suspects are restarted.
     """
-    drift_m = drift_mps * elapsed_s
     limit_m = _SLIP_M + 2 * drift_m
-    floor_m2 = 0.005**2 + drift_m * drift_m
+    floor_m2 = 2.5e-5 + drift_m * drift_m
     changes: list[Measurement] = []
-    suspects = set()
+    suspects = []
     for arc in arcs:
         if arc.lock and arc.phase_m is not None:
             change_m = arc.phase_m - arc.lock.residual_m
             if abs(change_m) > limit_m + surprise_m:
-                suspects.add(arc)
+                suspects.append(arc)
             if (
                 changes
                 and changes[-1][4].track is arc.track
                 and abs(change_m - changes[-1][1]) > 0.8 * limit_m
             ):
-                suspects.add(arc)
-                suspects.add(changes[-1][4])
+                suspects += [arc, changes[-1][4]]
             changes.append(
                 (arc.track.sight.gradient, change_m, 1 / (1 / arc.phase_weight + floor_m2), 0, arc)
             )
 
-    fit = robust_fit([change for change in changes if change[4] not in suspects], rounds)
+    fit = robust_fit(
+        [change for change in changes if change[4] not in suspects] if suspects else changes, rounds
+    )
     if fit.redundancy < 2 and suspects:
         fit = robust_fit(changes, rounds)
-    if fit.redundancy < 0 or not fit.passes(4.0):
-        # Too few to judge by: only the suspects go. Too many faults to tell apart: all do.
-        for change in changes:
-            if fit.redundancy >= 0 or change[4] in suspects:
-                change[4].restart()
-        return None
-    for gradient, change_m, _, _, arc in changes:
-        if not abs(change_m - fit.clocks[0] - dot(gradient, fit.offset)) < limit_m:
+    if fit.passes(4.0):
+        return fit
+    # With too many faults to tell apart, all are suspects.
+    for arc in arcs if fit.redundancy >= 0 else suspects:
+        arc.restart()
+    return None
+
+
+def restart_slipped(arcs: list[Arc], offset_m: tuple[float, ...], drift_m: float) -> float:
+    """Judge every phase by the position known to be right. Gives what they changed by in common."""
+    changes = [
+        (arc.phase_m - arc.lock.residual_m - dot(arc.track.sight.gradient, offset_m), arc)
+        for arc in arcs
+        if arc.lock and arc.phase_m is not None
+    ]
+    clock_m = sorted([change[0] for change in changes])[len(changes) // 2]
+    limit_m = _SLIP_M + 2 * drift_m
+    for change_m, arc in changes:
+        if not abs(change_m - clock_m) < limit_m:
             arc.restart()
-    return fit
+    return clock_m

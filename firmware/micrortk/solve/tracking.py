@@ -61,7 +61,7 @@ class Track:
                 old = evaluator(self.origin)(time_ns)
                 shift_um = tuple([float(new - former) for new, former in zip(state.position_um, old)])
                 self.jump_um += round(dot(self.sight.direction, shift_um)) - state.clock_um + old[3]
-            self.origin = state.origin
+            self.origin, self.code_model = state.origin, None
         return state
 
 
@@ -122,7 +122,7 @@ class Sky:
         """Sight them all from the viewpoint; gives those above the elevation mask."""
         visible = []
         for track, state in states:
-            track.sight = sight = Sight(viewpoint, state)
+            track.sight = sight = viewpoint.sight(state)
             track.noise = elevation_factor(sight.sin_elevation)
             if sight.sin_elevation >= self._lowest_sine:
                 visible.append(track)
