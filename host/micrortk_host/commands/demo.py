@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from micrortk.gnss.solution import FIXED, QUALITY_NAMES, Solution
+from micrortk.gnss.solution import FIXED, NONE, QUALITY_NAMES, Solution
 from micrortk_host import float32
 from micrortk_host.errors import UserError, printable
 from micrortk_host.hil.playlist import Playlist, from_simulation
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     notes = [
         f"These data are simulated: a {scenario.duration_s:g} s drive at {scenario.rate_hz:g} Hz, "
         f"{scenario.baseline_m / 1000:g} km from the base, with {_BRIDGE.duration_s:g} s under a bridge.",
-        "The firmware's own loop solves the receivers' bytes, in 32-bit floats and within a Pico's limits.",
+        "The firmware's own loop solves the receivers' bytes, in 32-bit floats and with the Pico's profile.",
     ]
     print(*notes, "", sep="\n", flush=True)
     solutions = _run_firmware(from_simulation(simulation, {"profile": "pico", "diagnostics": True}))
@@ -73,7 +73,7 @@ def _run_firmware(playlist: Playlist) -> list[Solution]:
 
 def _results(simulation: Simulation, solutions: list[Solution], truth: dict[int, Truth]) -> list[str]:
     lines = [f"{'quality':10}{'epochs':>7}{'error against the truth: RMS':>31}{'maximum':>11}"]
-    for quality in sorted({solution.quality for solution in solutions} - {0}):
+    for quality in sorted({solution.quality for solution in solutions} - {NONE}):
         errors_cm = np.array(
             [
                 100 * truth[each.tag_ns].error_m(each.position_um)

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import inf
 
 from micrortk.gnss.solution import Solution
 from micrortk.gnss.time import DAY_S, SECOND_NS, leap_seconds, nearest
@@ -21,7 +22,6 @@ _SURELY_READ_S = 0.5
 class Pair:
     """One epoch that arrived undamaged."""
 
-    time_s: float
     board: Solution | None  # None: unanswered.
     computer: Solution | None  # None: skipped, like the board.
     latency_ms: float | None
@@ -56,16 +56,19 @@ def compare(playlist: Playlist, trial: Trial) -> Comparison:
         solutions = list(engine.feed_rover(burst.data))
         for solution in solutions:
             board, latency_ms = answers.get(solution.tag_ns, (None, None))
-            pairs.append(Pair((solution.tag_ns - playlist.start_ns) / SECOND_NS, board, solution, latency_ms))
+            pairs.append(Pair(board, solution, latency_ms))
         if decoder.skipped_epochs > skipped:
-            pairs.append(Pair(burst.time_s, None, None, None))
+            pairs.append(Pair(None, None, None))
     for burst in waiting:
         engine.feed_base(burst.data)
     return Comparison(pairs, engine.rover_decoder.bad_frames + engine.base_decoder.bad_frames)
 
 
 def _had_read(base: Burst, rover: Burst, board: Solution | None) -> bool:
-    if board is None or board.age_s is None or base.tag_ns is None:
+    """Whether the board is known to have read a burst of the base before it answered one of the rover."""
+    if board is None:
+        return False
+    if board.age_s is None or base.tag_ns is None:
         return base.time_s <= rover.time_s - _SURELY_READ_S
     return base.tag_ns <= board.tag_ns - round(board.age_s * SECOND_NS) + _CLOCK_NS
 
@@ -78,12 +81,11 @@ def _answers(playlist: Playlist, trial: Trial) -> dict[int, tuple[Solution, floa
     answers = {}
     for time_s, solution in _dated(trial, playlist.start_ns):
         index = bisect_left(tags_ns, solution.time_ns)
-        for tag_ns in sorted(
-            tags_ns[max(0, index - 1) : index + 1], key=lambda tag: abs(tag - solution.time_ns)
-        )[:1]:
-            if abs(tag_ns - solution.time_ns) <= _CLOCK_NS:
-                solution.tag_ns = tag_ns
-                answers[tag_ns] = solution, 1000 * (time_s - sent_s[tag_ns])
+        neighbours_ns = tags_ns[max(0, index - 1) : index + 1]
+        miss_ns, tag_ns = min(((abs(tag - solution.time_ns), tag) for tag in neighbours_ns), default=(inf, 0))
+        if miss_ns <= _CLOCK_NS:
+            solution.tag_ns = tag_ns
+            answers[tag_ns] = solution, 1000 * (time_s - sent_s[tag_ns])
     return answers
 
 

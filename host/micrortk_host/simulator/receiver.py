@@ -80,25 +80,12 @@ class Receiver:
         rates_mps = arrival.range_rate_mps[self._columns] + errors[2]
         strengths_dbhz += self._random.normal(0, 0.4, len(sines))
 
-        seen = np.flatnonzero(self._tracked)
-        codes_um, phases_um, strengths = (
-            np.rint(values[seen]).astype(np.int64).tolist()
-            for values in (codes_m * 1e6, phases_m * 1e6, strengths_dbhz)
-        )
-        signals = [self._signals[index] for index in seen.tolist()]
-        rows = zip(
-            signals,
-            codes_um,
-            phases_um,
-            rates_mps[seen].tolist(),
-            strengths,
-            flags[seen].tolist(),
-            strict=True,
-        )
-        observations = [
-            Observation(signal.satellite, signal.name, signal.carrier_hz, *measured)
-            for signal, *measured in rows
-        ]
+        integers = np.rint([codes_m * 1e6, phases_m * 1e6, strengths_dbhz, flags]).astype(np.int64).T
+        observations = []
+        for index in np.flatnonzero(self._tracked).tolist():
+            signal, (code_um, phase_um, strength_dbhz, flag) = self._signals[index], integers[index].tolist()
+            measured = code_um, phase_um, float(rates_mps[index]), strength_dbhz, flag
+            observations.append(Observation(signal.satellite, signal.name, signal.carrier_hz, *measured))
         return Epoch(time_ns, observations, self._station)
 
     def _track(self, tag_s: float, sines: Array) -> NDArray[np.int64]:
