@@ -63,7 +63,7 @@ class SpoiledSky:
         lines = [_HEAD % choices]
         lines += [f"engine.add_navigation({as_source(one)})" for one in self.broadcast.values()]
         for epoch, step in zip(self.epochs, steps, strict=True):
-            rows = [tuple(vars(observation).values())[:8] for observation in epoch.observations]
+            rows = [tuple(vars(observation).values()) for observation in epoch.observations]
             lines += [step, f"solve({epoch.time_ns}, {rows})"]
         return "\n".join(lines) + "\n"
 
