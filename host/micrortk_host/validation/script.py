@@ -21,6 +21,8 @@ def shape(number: int, module: str, name: str, attributes: tuple[str, ...]) -> i
 
 def record(number: int, *values: object) -> object:
     kind, attributes = _shapes[number]
+    if issubclass(kind, tuple):  # The commonest records are named tuples on MicroPython.
+        return kind(**{attribute: values[index] for index, attribute in enumerate(attributes)})
     made = object.__new__(kind)
     for index, attribute in enumerate(attributes):
         setattr(made, attribute, values[index])
