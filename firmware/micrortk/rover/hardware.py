@@ -8,6 +8,7 @@ import machine
 
 from micrortk.numeric.compiler import const
 from micrortk.rover.loop import elapsed_ms
+from micrortk.rover.status import line  # Loaded now: it is needed most when the heap has no room for it.
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -66,8 +67,6 @@ class Panel:
         if (self._asked and not 0 <= waited_ms < 500) or 0 < self._interval_ms <= waited_ms:
             self._asked, self._printed_ms = False, now_ms
             try:
-                from micrortk.rover.status import line
-
                 print(line(rover))
             except MemoryError:
                 print("# free_heap=0")  # Being asked how it is must not stop the rover.

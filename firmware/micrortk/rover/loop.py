@@ -175,7 +175,9 @@ class Rover:
             return
         if self.solution:
             gap_ms = (solution.tag_ns - self.solution.tag_ns) // 1000000
-            self._interval_ms = max(10, min(30000, gap_ms // (1 + self._skipped_since_answer)))
+            # It grows only slowly, since a gap is more often lost epochs than a new rate.
+            interval_ms = min(gap_ms // (1 + self._skipped_since_answer), self._interval_ms * 5 // 4)
+            self._interval_ms = max(10, interval_ms)
         self._skipped_since_answer = 0
         self.solution = solution
         self.epochs += 1

@@ -1,4 +1,4 @@
-"""How the rover is doing, as values and as one line of text. Loaded when first asked for."""
+"""How the rover is doing, as values and as one line of text."""
 
 import gc
 
