@@ -94,7 +94,7 @@ class RawxEncoder:
 class SfrbxEncoder:
     """Sends each message once its signal has been tracked through the whole of it.
 
-    A cold start thus waits up to 36 s for the ephemerides. With `warm`, each satellite's is also sent
+    A cold start thus waits half a minute for the ephemerides. With `warm`, each satellite's is also sent
     within a few seconds of its first observation, which no real receiver does.
     """
 
