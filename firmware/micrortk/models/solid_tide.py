@@ -3,6 +3,7 @@
 import math
 
 from micrortk.gnss.geodesy import Place, dot
+from micrortk.models.attitude import unit
 from micrortk.models.sun_moon import moon, sidereal_angle_rad, sun
 
 EARTH_RADIUS_M = 6378136.6
@@ -27,9 +28,10 @@ def raised_by_m(
 
 def solid_tide_m(time_ns: int, place: Place) -> tuple[float, ...]:
     """The displacement in ECEF, its permanent part included as the ITRF expects."""
-    by_sun = raised_by_m(place.up, *sun(time_ns), SUN_MASS)
-    by_moon = raised_by_m(place.up, *moon(time_ns), MOON_MASS)
+    radial = unit(tuple([axis_um * 1e-6 for axis_um in place.position_um]))
+    by_sun = raised_by_m(radial, *sun(time_ns), SUN_MASS)
+    by_moon = raised_by_m(radial, *moon(time_ns), MOON_MASS)
     # The core's resonance weakens the daily tide K1; the one frequency-dependent term over 2 mm.
     hour_angle = sidereal_angle_rad(time_ns) + place.longitude_rad
     resonance_m = -0.012 * math.sin(2 * place.latitude_rad) * math.sin(hour_angle)
-    return tuple(a + b + resonance_m * up for a, b, up in zip(by_sun, by_moon, place.up))
+    return tuple(a + b + resonance_m * up for a, b, up in zip(by_sun, by_moon, radial))

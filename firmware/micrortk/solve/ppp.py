@@ -20,6 +20,7 @@ from micrortk.solve.single import dilution
 from micrortk.solve.tracking import Track
 
 TOO_FEW_PRECISE = "too few satellites with phase and a precise orbit"
+NOT_CONVERGED = "PPP has not converged yet"
 INCONSISTENT = "phases disagree with the precise model"
 
 _LONGEST_GAP_S = const(100)
@@ -62,12 +63,13 @@ class Ppp:
                 self._start_over()
             return
         used = {one.arc.satellite for one in self.filter.used if one.is_phase}
-        if len(used) - len({ranges.arc.clock_group for ranges in seen}) >= 3:
-            self._failed_epochs = 0
-            solution.satellites = sorted(used)
-            if len(used) < len(tracks):
+        if len(used) - len({ranges.arc.clock_group for ranges in seen}) < 3:
+            return
+        self._failed_epochs = 0
+        if self._report(seen, solution):
+            if used != set(solution.satellites):
                 solution.dop = dilution([track for track in tracks if track.satellite in used], viewpoint)
-            self._report(seen, solution)
+            solution.satellites = sorted(used)
             if self._config.diagnostics:
                 solution.sky = self._sky(seen, viewpoint)
 
@@ -106,21 +108,24 @@ class Ppp:
             model.fill(seen[-1], choice, described)
         return seen
 
-    def _report(self, seen: list[Ranges], solution: Solution) -> None:
-        information, estimates, position = (
-            self.filter.information,
-            self.filter.estimates,
-            self.filter.position,
-        )
+    def _report(self, seen: list[Ranges], solution: Solution) -> bool:
+        """False while the single position is the better one."""
+        float_filter, ratio = self.filter, 0.0
+        information, estimates = float_filter.information, float_filter.estimates
         if self._config.resolution != "off" and any(ranges.is_whole for ranges in seen):
-            fixed = resolve(self.filter, seen, self._noise.learn(self.filter))
+            fixed = resolve(float_filter, seen, self._noise.learn(float_filter))
             if fixed:
-                information, solution.ratio = fixed[0], min(fixed[1], 999.9)
+                information, ratio = fixed
                 estimates = finish(information.estimates())
-        x, y, z = finish(information.covariance(position))
-        solution.quality, solution.reason = PPP, None
-        solution.position_um = moved(self.filter.origin_um, tuple([estimates[state] for state in position]))
+        x, y, z = finish(information.covariance(float_filter.position))
+        if solution.covariance_m2 and x[0] + y[1] + z[2] > max(1.0, sum(solution.covariance_m2[:3])):
+            solution.reason = NOT_CONVERGED
+            return False
+        offset_m = tuple([estimates[state] for state in float_filter.position])
+        solution.quality, solution.reason, solution.ratio = PPP, None, min(ratio, 999.9)
+        solution.position_um = moved(float_filter.origin_um, offset_m)
         solution.covariance_m2 = x[0], y[1], z[2], x[1], y[2], z[0]
+        return True
 
     def _sky(
         self, seen: list[Ranges], viewpoint: Viewpoint

@@ -13,12 +13,12 @@ from micrortk.solve.ppp_arc import Arc
 from micrortk.solve.ppp_signals import Choice
 from micrortk.solve.tracking import Track
 
-_MOST_ORBIT_VARIANCE_M2 = 1.0  # Broadcast orbits are worse than this, corrected ones better.
+_MOST_ORBIT_VARIANCE_M2 = 1.0
 _LEAST_ORBIT_VARIANCE_M2 = 0.02**2
 _STREAMED_CLOCK_VARIANCE_M2 = 0.01**2
 _EPOCHS_SHARING_A_CLOCK_ERROR = 4  # Between two samples of a clock, its error does not average out.
 _UNMODELLED_VARIANCE_M2 = 0.003**2  # Air, orbit and antennas; alike on both bands.
-_CODE_BIAS_VARIANCE_M2 = 0.07**2  # What antennas and correlators add to one code for a whole pass.
+_CODE_BIAS_VARIANCE_M2 = 0.1**2  # What antennas and correlators add to one code for a whole pass.
 _UNKNOWN_BIAS_VARIANCE_M2 = 0.5**2
 _CHANNEL_BIAS_VARIANCE_M2 = 2.0**2  # A receiver delays each GLONASS channel's code differently.
 
@@ -71,7 +71,8 @@ class RangeModel:
         described: tuple[str, float, object] | None = ("", _STREAMED_CLOCK_VARIANCE_M2, None)
         if self._describe:
             described = self._describe(track.satellite, self._time_ns)
-        if not described or state.variance_m2 > _MOST_ORBIT_VARIANCE_M2:
+        is_broadcast = hasattr(state.origin, "issue")
+        if not described or is_broadcast or state.variance_m2 > _MOST_ORBIT_VARIANCE_M2:
             return None
         steady = is_yaw_nominal(_metres(state.position_um), state.velocity_mps, self._to_sun, described[0])
         return described if steady else None
