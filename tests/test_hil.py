@@ -171,15 +171,21 @@ def test_it_plays_in_real_time_through_two_uarts(hil, unix_micropython, tmp_path
     assert (measured["positions"], measured["lost_frames"], measured["lost_bytes"]) == (3, 0, None)
 
 
-def test_it_passes_against_the_emulated_pico_and_fails_when_that_differs(
-    hil, pico_image, faulty_package, monkeypatch
-):
-    words = "--emulate", pico_image, "--rate=1", "--duration=3", "--track=G"
-    assert_sound(measured := hil(*words), 3)
+@pytest.mark.parametrize("mode", ["single", "kinematic"])
+def test_it_passes_against_the_emulated_pico(hil, pico_image, mode):
+    measured = hil("--emulate", pico_image, "--mode", mode, "--rate=1", "--duration=3", "--track=G")
+    assert_sound(measured, 3)
     assert (measured["positions"], measured["lost_bytes"]) == (2, 0)
     assert 0 < measured["load_percent"] <= 100
+
+
+def test_it_fails_when_the_emulated_pico_computes_something_else(
+    hil, pico_image, faulty_package, monkeypatch
+):
     monkeypatch.setattr(firmware_files, "PACKAGE", faulty_package)
-    assert "--max-difference" in hil(*words, "--duration=2")["failures"][0]
+    measured = hil("--emulate", pico_image, "--mode=single", "--rate=1", "--duration=2", "--track=G")
+    assert measured["difference_m"]["median"] == pytest.approx(0.111, abs=0.001)
+    assert "--max-difference" in measured["failures"][0]
 
 
 def test_it_plays_rinex_and_logs_into_an_executable(hil, unix_micropython, tmp_path):
