@@ -50,7 +50,7 @@ def variance_along(covariance: tuple[float, ...], direction: tuple[float, ...]) 
 
 
 class Place:
-    """A point and its horizon. The float angles are good to a metre, the height to 1 cm in 2 km."""
+    """A point and its horizon. The float angles are good to a metre, the height to 6 parts in a million."""
 
     def __init__(self, position_um: tuple[int, int, int]) -> None:
         self.position_um = position_um

@@ -72,10 +72,12 @@ class Information:
         known = known or {}
         columns = {state: index for index, state in enumerate(states)}
         passing = []
-        for state in [term[0] for equation in equations for term in equation[0]] + self.states:
-            if state not in columns and state not in known:
-                columns[state] = 0
-                passing.append(state)
+        for terms, _, _ in equations:
+            for state, _ in terms:
+                if state not in columns and state not in known:
+                    columns[state] = 0
+                    passing.append(state)
+        passing += [state for state in self.states if state not in columns and state not in known]
         for index, state in enumerate(passing + states):
             columns[state] = index
         last = len(columns)

@@ -5,11 +5,14 @@ from micrortk.gnss.signals import GLONASS, is_beidou_geostationary, scaled_wavel
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from micrortk.solve.tracking import Track
 
 # By system, the bands in order of preference; and the attributes, those that most satellites send first.
 _BANDS = ("125", "12", "1756", "21657", "125", "")
 _ATTRIBUTES = "CWIQXLSPDB"
+BAND_SHIFT = 15  # An arc's group, shifted so far, is ten times the system plus the band.
 
 
 class Arc:
@@ -22,15 +25,14 @@ class Arc:
         self.wavelength_m = 299792458 / rover.carrier_hz
         # Receivers offset one way of tracking from another by fractions of a cycle, and some do
         # the same to geostationary BeiDou. Only within a group is a double difference an integer.
-        kind = "g" if is_beidou_geostationary(track.satellite) else ""
-        self.group = "%d%s%s%s" % (track.satellite >> 6, rover.signal, base.signal, kind)
-        self.code_group = self.group[:2]  # The system and the band.
+        band = (track.satellite >> 6) * 10 + int(rover.signal[0])
+        geostationary = is_beidou_geostationary(track.satellite)
+        self.group = band << BAND_SHIFT | ord(rover.signal[1]) << 8 | ord(base.signal[1]) << 1 | geostationary
         # The base's residuals, their time (negative: none yet), and how fast the phase's drifts.
         self.base_code_um: int | None = None
         self.base_phase_um: int | None = None
         self.base_ms = -1
-        self.base_drift_umps = self.base_flags = 0
-        self.base_noise = 0.0
+        self.base_drift_umps = self.base_flags = self.base_weakness = 0
 
         # At the current epoch.
         self.rover: Observation | None = None
@@ -39,6 +41,11 @@ class Arc:
         self.phase_weight = 0.0
         self.whole = False  # Neither receiver doubts the half cycle.
         self.lock: Lock | None = None
+
+    def residual_um(self, offset_m: tuple[float, ...]) -> int:
+        """Of the phase, if the rover lies so far off the viewpoint."""
+        x, y, z = self.track.sight.gradient
+        return int(1e6 * ((self.phase_m or 0.0) - x * offset_m[0] - y * offset_m[1] - z * offset_m[2]))
 
     def restart(self) -> None:
         """Forget all that rests on an unbroken phase."""
@@ -52,8 +59,8 @@ class Lock:
         self.arc = arc
         self.offset_um = offset_um  # Whole cycles, taken off so that the rest is small.
         self.start_ms = self.seen_ms = now_ms
-        self.residual_m = 0.0  # At the last epoch's position and clock.
-        self.float_m: float | None = None  # The same, at the float filter's last position.
+        self.residual_um = 0  # At the last epoch's position and clock.
+        self.float_m: float | None = None  # The residual at the float filter's last position.
         self.atmosphere_m = 0.0  # Estimated, on a long baseline.
         self.integer: int | None = None  # Once fixed.
         self.found_ms = now_ms
@@ -76,7 +83,7 @@ def glonass_channel(arc: Arc) -> int | None:
     return round((carrier_mhz - 1602) / 0.5625 if arc.signal[0] == "1" else (carrier_mhz - 1246) / 0.4375)
 
 
-def find(observations: list[Observation], signal: str) -> Observation | None:
+def find(observations: "Sequence[Observation]", signal: str) -> Observation | None:
     for observation in observations:
         if observation.signal == signal:
             return observation
@@ -97,6 +104,6 @@ def pair(track: "Track", at_base: list[Observation], most: int) -> None:
     track.arcs = arcs
 
 
-def _best(observations: list[Observation], band: str) -> Observation | None:
+def _best(observations: "Sequence[Observation]", band: str) -> Observation | None:
     candidates = [one for one in observations if one.signal[0] == band and one.code_um]
     return min(candidates, key=lambda one: _ATTRIBUTES.find(one.signal[1]) & 31) if candidates else None

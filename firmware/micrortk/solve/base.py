@@ -8,8 +8,8 @@ from micrortk.numeric.least_squares import robust_fit
 from micrortk.solve.arcs import Arc, find
 from micrortk.solve.geometry import Sight, Viewpoint
 from micrortk.solve.models import Models
-from micrortk.solve.noise import strength_factor
-from micrortk.solve.tracking import Sky, Track, by_satellite
+from micrortk.solve.noise import weakness
+from micrortk.solve.tracking import Sky, Track, by_satellite, first_code_um, sent_ns
 
 _MOST_POSITION_ERROR_M = const(100)
 _PATIENCE_MS = const(30000)
@@ -78,7 +78,7 @@ class Base:
         for track in self._sky.tracks.values():
             sight = self._sight(track)
             if sight:
-                code_um = next(one.code_um for one in self.observations[track.satellite] if one.code_um)
+                code_um = first_code_um(self.observations[track.satellite])
                 measurements.append((sight.gradient, (code_um - sight.predicted_um) * 1e-6, 0.001, 0, track))
         fit = robust_fit(measurements, 2)
         if fit.redundancy >= 0:
@@ -87,7 +87,8 @@ class Base:
 
     def _sight(self, track: Track) -> Sight | None:
         assert self.epoch and self.viewpoint
-        state = track.state(self._models, self.epoch, self.observations.get(track.satellite, []))
+        code_um = first_code_um(self.observations.get(track.satellite, ()))
+        state = code_um and track.state(self._models, sent_ns(self.epoch, code_um))
         return self.viewpoint.sight(state) if state else None
 
     def renew(self, tracks: list[Track], new_epoch: bool) -> None:
@@ -134,4 +135,4 @@ class Base:
                     arc.base_drift_umps += 1000 * surprise_um // (_DRIFT_MEMORY_MS + elapsed_ms)
         arc.base_code_um = None if observation.code_um is None else observation.code_um - predicted_um
         arc.base_phase_um, arc.base_ms = phase_um, self.time_ms
-        arc.base_noise, arc.base_flags = strength_factor(observation), observation.flags
+        arc.base_weakness, arc.base_flags = weakness(observation), observation.flags

@@ -2,18 +2,17 @@
 
 from micrortk.gnss.geodesy import EQUATOR_UM, moved, norm
 from micrortk.gnss.observations import Epoch
-from micrortk.models.state import SatelliteState
 from micrortk.numeric.fixed import length
 from micrortk.numeric.least_squares import robust_fit
 from micrortk.solve.geometry import Viewpoint
 from micrortk.solve.models import Models
-from micrortk.solve.tracking import Track
+from micrortk.solve.tracking import Sky, first_code_um
 
 
-def rough_position_um(
-    models: Models, epoch: Epoch, states: list[tuple[Track, SatelliteState]]
-) -> tuple[int, int, int] | None:
+def rough_position_um(models: Models, epoch: Epoch, sky: Sky) -> tuple[int, int, int] | None:
     """Good to some tens of metres. Starts on the ground below the middle of the satellites."""
+    found = [(track, state or track.state(models, time_ns)) for track, time_ns, state in sky.states]
+    states = [(track, state) for track, state in found if state]
     x, y, z = (sum(state.position_um[axis] for _, state in states) for axis in range(3))
     size = length(x, y, z) or 1
     position_um = x * EQUATOR_UM // size, y * EQUATOR_UM // size, z * EQUATOR_UM // size
@@ -23,7 +22,7 @@ def rough_position_um(
         measurements = []
         for track, state in states:
             sight = viewpoint.sight(state)
-            code_um = next(observation.code_um for observation in track.observations if observation.code_um)
+            code_um = first_code_um(track.observations)
             measurements.append((sight.gradient, (code_um - sight.predicted_um) * 1e-6, 1.0, 0, track))
         # The last step's curvature, about step**2 / range, is no fault of any code.
         tolerance_m = 100 + step_m * step_m * 1e-7

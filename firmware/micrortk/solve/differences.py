@@ -3,10 +3,10 @@
 from micrortk.gnss.geodesy import dot
 from micrortk.gnss.observations import HALF_CYCLE, SLIP
 from micrortk.numeric.compiler import const
-from micrortk.solve.arcs import Arc, Lock, find, glonass_channel, pair, whole_cycles_um
+from micrortk.solve.arcs import BAND_SHIFT, Arc, Lock, find, glonass_channel, pair, whole_cycles_um
 from micrortk.solve.base import Base
 from micrortk.solve.geometry import Viewpoint
-from micrortk.solve.noise import CODE_VARIANCE_M2, PHASE_VARIANCE_M2, strength_factor
+from micrortk.solve.noise import CODE_VARIANCE_M2, PHASE_VARIANCE_M2, weakness
 from micrortk.solve.tracking import Track
 
 TYPE_CHECKING = False
@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from micrortk.numeric.least_squares import Fit, Measurement
 
 _LOCK_PATIENCE_MS = const(5000)  # A phase may be missing this long and still be tested for continuity.
-_GLONASS_L1 = "11"  # As `Arc.code_group` has it.
-_STALE_M2_PER_MS2 = 1e-12  # Clocks and atmosphere spoil a base residual by about 1 mm a second.
+_GLONASS_L1 = const(11)  # See BAND_SHIFT.
+# Phase variances add up in (0.1 mm)**2: small integers cost a board a third of what floats do.
+_VARIANCE_UNITS = 1e8
+_SIXTEENTH = round(PHASE_VARIANCE_M2 * _VARIANCE_UNITS / 16)
 
 
 class Differences:
@@ -34,10 +36,11 @@ class Differences:
         self._pair(tracks, now_ms)
         self._arcs = arcs = []
         self.age_ms = self._max_age_ms
-        steps_um = []
+        locked, steps_um = [], []
+        overhead = (2 * PHASE_VARIANCE_M2 + spread_m2) * _VARIANCE_UNITS
         for track in tracks:
             predicted_um = track.sight.predicted_um - track.jump_um
-            track_m2 = track.noise * (2 * PHASE_VARIANCE_M2 + spread_m2)
+            track_variance = int(track.noise * overhead)
             for arc in track.arcs:
                 arc.phase_m = None
                 arc.rover = rover = find(track.observations, arc.signal)
@@ -56,28 +59,31 @@ class Differences:
                     arc.predicted_um += viewpoint.phase_centre_um(rover, track.sight)
                 if rover.phase_um is None or arc.base_phase_um is None:
                     continue
-                variance_m2 = track_m2 + PHASE_VARIANCE_M2 * (strength_factor(rover) + arc.base_noise)
-                # With the receiver's own estimate, in tenths of a millimetre.
-                sigma = (rover.phase_sigma_um or 0) // 100
-                arc.phase_weight = 1 / (
-                    variance_m2 + _STALE_M2_PER_MS2 * (age_ms * age_ms + 10000 * sigma * sigma)
+                sigma = (rover.phase_sigma_um or 0) // 100  # The receiver's own estimate.
+                stale = age_ms // 100  # Clocks and atmosphere spoil a base residual by about 1 mm a second.
+                tracking = _SIXTEENTH * (weakness(rover) + arc.base_weakness)
+                arc.phase_weight = _VARIANCE_UNITS / (
+                    track_variance + tracking + sigma * sigma + stale * stale
                 )
                 arc.whole = not (rover.flags | arc.base_flags) & HALF_CYCLE
                 if arc.lock:
-                    steps_um.append((self._phase_um(arc, now_ms) - arc.lock.offset_um, arc))
-        if steps_um:
-            # The clock is whatever the phases have changed by in common.
-            changes_um = sorted([step_um - int(1e6 * arc.lock.residual_m) for step_um, arc in steps_um])  # type: ignore[union-attr]
-            change_um = changes_um[len(changes_um) // 2]
-            self._clock_um += change_um
-            for step_um, arc in steps_um:
-                arc.phase_m = (step_um - change_um) * 1e-6
+                    steps_um.append(self._phase_um(arc, now_ms) - arc.lock.offset_um)
+                    locked.append(arc)
+                    arc.lock.seen_ms = now_ms
+        if locked:
+            # The clock is what the phases have changed by in common.
+            changes_um = sorted(
+                [step_um - arc.lock.residual_um for arc, step_um in zip(locked, steps_um) if arc.lock]
+            )
+            self._clock_um = changes_um[len(changes_um) // 2]
+            for arc, step_um in zip(locked, steps_um):
+                arc.phase_m = (step_um - self._clock_um) * 1e-6
         return arcs
 
     def _phase_um(self, arc: Arc, now_ms: int) -> int:
         assert arc.rover and arc.rover.phase_um is not None and arc.base_phase_um is not None
         drift_um = arc.base_drift_umps * (now_ms - arc.base_ms) // 1000
-        return arc.rover.phase_um - arc.predicted_um - arc.base_phase_um - self._clock_um - drift_um
+        return arc.rover.phase_um - arc.predicted_um - arc.base_phase_um - drift_um
 
     def codes(self) -> "list[Measurement]":
         measurements: list[Measurement] = []
@@ -87,11 +93,11 @@ class Differences:
                 code_um = rover.code_um - arc.predicted_um - arc.base_code_um
                 if not measurements:
                     self._code_clock_um = code_um
-                variance_m2 = CODE_VARIANCE_M2 * (
-                    2 * track.noise + 4 * (strength_factor(rover) + arc.base_noise)
-                )
+                variance_m2 = CODE_VARIANCE_M2 * (2 * track.noise + (weakness(rover) + arc.base_weakness) / 4)
                 value_m = (code_um - self._code_clock_um) * 1e-6
-                measurements.append((track.sight.gradient, value_m, 1 / variance_m2, arc.code_group, arc))
+                measurements.append(
+                    (track.sight.gradient, value_m, 1 / variance_m2, arc.group >> BAND_SHIFT, arc)
+                )
         return measurements
 
     def _pair(self, tracks: list[Track], now_ms: int) -> None:
@@ -117,7 +123,7 @@ class Differences:
         if changed:
             self._base.renew(changed, False)
 
-    def lock(self, fit: "Fit", from_codes: bool) -> list[Arc]:
+    def lock(self, fit: "Fit", from_codes: bool, clock_um: int) -> list[Arc]:
         """Start a lock on each phase that has none, with about no ambiguity at the fit's position.
 
         Gives the arcs that have a phase.
@@ -137,15 +143,23 @@ class Differences:
                 bias_um = int(
                     1e6 * self._base.glonass_biases_m.get(arc.signal[0], 0.0) * (glonass_channel(arc) or 0)
                 )
-                phase_um = self._phase_um(arc, self.last_ms)
-                guess_um = phase_um - bias_um - int(1e6 * dot(arc.track.sight.gradient, fit.offset))
+                phase_um = self._phase_um(arc, self.last_ms) - self._clock_um
+                guess_um = (
+                    phase_um - clock_um - bias_um - int(1e6 * dot(arc.track.sight.gradient, fit.offset))
+                )
                 arc.lock = Lock(arc, whole_cycles_um(guess_um, arc.rover.carrier_hz) + bias_um, self.last_ms)
                 arc.phase_m = (phase_um - arc.lock.offset_um) * 1e-6
+                arc.lock.residual_um = arc.residual_um(fit.offset) - clock_um
         return arcs
 
-    def anchor(self, arcs: list[Arc], offset_m: tuple[float, ...], clock_m: float) -> None:
+    def end_epoch(self) -> None:
+        for arc in self._arcs:
+            arc.rover = arc.phase_m = None
+            arc.predicted_um = 0
+        self._arcs = []
+
+    def anchor(self, arcs: list[Arc], offset_m: tuple[float, ...], clock_um: int) -> None:
         """Keep each phase's residual at the solved position, for the next epoch to look for slips against."""
         for arc in arcs:
             if arc.lock and arc.phase_m is not None:
-                arc.lock.residual_m = arc.phase_m - clock_m - dot(arc.track.sight.gradient, offset_m)
-                arc.lock.seen_ms = self.last_ms
+                arc.lock.residual_um = arc.residual_um(offset_m) - clock_um

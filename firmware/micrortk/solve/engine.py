@@ -122,6 +122,9 @@ class Engine:
         solution = Solution(epoch.time_ns)
         solution.leap_s = self.context.leap_s or leap_seconds(epoch.time_ns)
         self.solver.solve(epoch, solution, now_ms)
+        sky, decoder = self.solver.sky, self._decoders[0]
+        if decoder and sky.selection and not self.solver.moving_base:
+            decoder.wanted = None if sky.selection.surveying else sky.tracks
         return solution
 
     def work(self) -> bool:

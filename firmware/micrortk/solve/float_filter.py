@@ -7,6 +7,7 @@ import math
 
 from micrortk.gnss.geodesy import difference_m, dot
 from micrortk.numeric.information import Information
+from micrortk.numeric.least_squares import Fit, scaled
 from micrortk.solve.arcs import Arc, Lock
 
 TYPE_CHECKING = False
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 POSITION = ["x", "y", "z"]
 FORMER_POSITION = ["x'", "y'", "z'"]
-_LOOSE = 500.0  # Metres or cycles: a prior that only keeps a state determined.
+_LOOSE_CYCLES = 500.0  # A prior that only keeps a new ambiguity determined.
 
 # Multipath keeps its value for this long, so epochs closer together say little that is new.
 _CODE_MEMORY_S = 20.0
@@ -46,11 +47,15 @@ class Sample:
 class Snapshot:
     """One epoch for the slow path."""
 
-    def __init__(self, now_ms: int, origin_um: tuple[int, int, int], scales: tuple[float, float]) -> None:
+    def __init__(
+        self, now_ms: int, origin_um: tuple[int, int, int], code: Fit, scales: tuple[float, float]
+    ) -> None:
         self.now_ms = now_ms
         self.origin_um = origin_um
         self.code_scale, self.phase_scale = scales
-        self.codes: list[Measurement] = []  # Outliers left out.
+        # The codes' own position says all that they know, unless the atmosphere is estimated.
+        self.code_offset_m, self.code_covariance_m2 = code.offset, code.covariance
+        self.codes: list[Measurement] = []
         self.samples: list[Sample] = []  # The best first.
         self.locks: list[Lock] = []  # All that are unbroken, sampled or not.
         self.base_um: tuple[int, int, int] | None = None
@@ -79,20 +84,25 @@ class FloatFilter:
         self._origin_um, self._last_ms = snapshot.origin_um, snapshot.now_ms
         code_scale = snapshot.code_scale * max(1.0, _CODE_MEMORY_S / elapsed_s)
         for gradient, value_m, weight, clock, arc in snapshot.codes:
-            common.append((self._terms(gradient, clock, arc, 1.0), value_m, math.sqrt(code_scale / weight)))
+            common.append(
+                (self._terms(gradient, ("code", clock), arc, 1.0), value_m, math.sqrt(code_scale / weight))
+            )
             yield 10
+        if not snapshot.codes:
+            common += _as_equations(snapshot.code_offset_m, scaled(snapshot.code_covariance_m2, code_scale))
         phase_scale = snapshot.phase_scale * max(1.0, _PHASE_MEMORY_S / elapsed_s)
 
         for attempt in range(3):
             new = [sample.lock for sample in snapshot.samples if sample.lock not in before.states]
             old = [state for state in before.states if state in snapshot.locks]
-            equations = common + [([(lock, 1.0)], 0.0, _LOOSE) for lock in new]
+            equations = common + [([(lock, 1.0)], 0.0, _LOOSE_CYCLES) for lock in new]
             for sample in snapshot.samples:
                 terms = self._terms(sample.gradient, sample.arc.group, sample.arc, -1.0)
                 terms.append((sample.lock, sample.arc.wavelength_m))
                 equations.append((terms, sample.phase_m, math.sqrt(phase_scale / sample.weight)))
                 yield 10
             self.information = yield from before.step(states + new + old, equations)
+            del equations
             self.estimates = yield from self.information.estimates()
             worst = self._worst(snapshot)
             yield 20 * len(snapshot.samples)
@@ -114,7 +124,7 @@ class FloatFilter:
                 else:
                     information.rename(state, FORMER_POSITION[axis])
         states: list[Any] = POSITION[:]
-        equations: list[Equation] = [([(state, 1.0)], 0.0, _LOOSE) for state in POSITION]
+        equations: list[Equation] = []
         for prior in self.priors:
             more_states, more_equations = prior(information, snapshot, elapsed_s)
             states += more_states
@@ -136,7 +146,7 @@ class FloatFilter:
         """The phase furthest from the filter's account of it, if that is clearly too far."""
         estimates = self.estimates
         offset_m = estimates["x"], estimates["y"], estimates["z"]
-        groups: dict[str, list[tuple[float, Sample]]] = {}
+        groups: dict[int, list[tuple[float, Sample]]] = {}
         for sample in snapshot.samples:
             residual_m = sample.phase_m - dot(sample.gradient, offset_m)
             residual_m -= sample.arc.wavelength_m * estimates[sample.lock] + self.atmosphere_m(
@@ -153,3 +163,22 @@ class FloatFilter:
                 if score > worst_score and abs(residual_m - clock_m) > 0.03:
                     worst, worst_score = sample, score
         return worst
+
+
+def _as_equations(offset_m: tuple[float, ...], covariance_m2: tuple[float, ...]) -> "list[Equation]":
+    """Three independent equations for a position: x; y given x; z given both."""
+    x, y, z = offset_m
+    xx, yy, zz, xy, yz, zx = covariance_m2
+    y_on_x = xy / xx
+    yy, yz = yy - y_on_x * xy, yz - y_on_x * zx
+    z_on_y = yz / yy
+    z_on_x = zx / xx - z_on_y * y_on_x
+    return [
+        ([("x", 1.0)], x, math.sqrt(xx)),
+        ([("x", -y_on_x), ("y", 1.0)], y - y_on_x * x, math.sqrt(yy)),
+        (
+            [("x", -z_on_x), ("y", -z_on_y), ("z", 1.0)],
+            z - z_on_x * x - z_on_y * y,
+            math.sqrt(zz - zx * zx / xx - z_on_y * yz),
+        ),
+    ]

@@ -9,7 +9,7 @@ from micrortk.numeric.compiler import light
 from micrortk.solve.models import Models
 
 _SPIN_PER_UM = 2.4323880e-19  # The Earth's rotation while light travels a micrometre, in radians.
-_SCALE_HEIGHT_M = 8400.0
+SCALE_HEIGHT_M = 8400.0  # Over which the troposphere's delay falls to 1/e.
 
 
 class Sight:
@@ -17,24 +17,28 @@ class Sight:
 
     def __init__(
         self,
-        state: SatelliteState,
+        state: SatelliteState | None,
         direction: tuple[float, float, float],
         gradient: tuple[float, float, float],
         sin_elevation: float,
         predicted_um: int,
+        rate_mps: float,
         wet_mapping: float,
     ) -> None:
-        self.state = state
+        self.state = state  # None once the sight has coasted.
         self.direction = direction
         self.gradient = (
             gradient  # Of the prediction, for each metre that the receiver lies off the viewpoint.
         )
         self.sin_elevation = sin_elevation
         self.predicted_um = predicted_um  # The range, with Earth rotation, satellite clock and troposphere.
+        self.rate_mps = (
+            rate_mps  # What Doppler gives at rest: the same's derivative, but for the troposphere.
+        )
         self.wet_mapping = wet_mapping
 
 
-_sight = light(Sight, "state direction gradient sin_elevation predicted_um wet_mapping")
+make_sight = light(Sight, "state direction gradient sin_elevation predicted_um rate_mps wet_mapping")
 
 
 class Viewpoint:
@@ -72,19 +76,17 @@ class Viewpoint:
         up_x, up_y, up_z = self.place.up
         sine = x * up_x + y * up_y + z * up_z
         delay_m, wet_mapping = self.troposphere.delay(self._located, sine) if self.troposphere else (0.0, 0.0)
-        thinning = delay_m / -_SCALE_HEIGHT_M
+        thinning = delay_m / -SCALE_HEIGHT_M
         gradient = thinning * up_x - x, thinning * up_y - y, thinning * up_z - z
         predicted_um = rough_um - state.clock_um + int(rest_um + 1e6 * delay_m)
-        return _sight(state, (x, y, z), gradient, sine, predicted_um, wet_mapping)
 
-    def range_rate_mps(self, sight: Sight) -> float:
-        """For a receiver at rest: the derivative of the prediction, but for the troposphere."""
-        x, y, z = sight.direction
-        vx, vy, vz = sight.state.velocity_mps
+        vx, vy, vz = state.velocity_mps
         rate_mps = x * vx + y * vy + z * vz
         # A receding satellite is seen ever earlier, and so a little slower.
-        rate_mps -= rate_mps * rate_mps * 3.33564e-9
-        return rate_mps + vx * self._spin[1] - vy * self._spin[0] - sight.state.drift_mps
+        rate_mps += (
+            vx * self._spin[1] - vy * self._spin[0] - state.drift_mps - rate_mps * rate_mps * 3.33564e-9
+        )
+        return make_sight(state, (x, y, z), gradient, sine, predicted_um, rate_mps, wet_mapping)
 
     def phase_centre_um(self, observation: Observation, sight: Sight) -> int:
         if not self.site:

@@ -25,7 +25,9 @@ class Holding:
         for arc in arcs:
             lock = arc.lock
             if lock and lock.integer is not None and arc.phase_m is not None and arc.whole:
-                value_m = arc.phase_m - lock.integer * arc.wavelength_m - lock.atmosphere_m
+                value_m = arc.phase_m - lock.integer * arc.wavelength_m if lock.integer else arc.phase_m
+                if lock.atmosphere_m:
+                    value_m -= lock.atmosphere_m
                 measurements.append((arc.track.sight.gradient, value_m, arc.phase_weight, arc.group, arc))
         return robust_fit(measurements, self._rounds, 2 * self.scale.value)
 
@@ -61,7 +63,7 @@ class Holding:
             self.doubt = 0
         return refuted
 
-    def round_others(self, fit: Fit, others: list[Arc], anchored: list[str], checks: int) -> None:
+    def round_others(self, fit: Fit, others: list[Arc], anchored: list[int], checks: int) -> None:
         """Hold the arcs that lie near an integer at the fixed position `checks` times running.
 
         At a wrong position most do not, and that counts against the fix. A group that is not

@@ -68,7 +68,7 @@ class MovingBase(Base):
             value_m = (residual_um - first_um) * 1e-6 - (model[1] if model else 0.0)
             codes.append((sight.gradient, value_m, 0.1 / track.noise, track.satellite >> 6, track))
             if observation.range_rate_mps is not None:
-                value_mps = observation.range_rate_mps - viewpoint.range_rate_mps(sight)
+                value_mps = observation.range_rate_mps - sight.rate_mps
                 rates.append((sight.gradient, value_mps, 100 / track.noise, 0, track))
         fit, motion = robust_fit(codes, 3), robust_fit(rates, 3)
         self.problem = NO_BASE if fit.redundancy < 0 else None

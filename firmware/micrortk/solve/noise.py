@@ -12,14 +12,24 @@ def elevation_factor(sin_elevation: float) -> float:
     return 0.5 + 0.5 / (sin_elevation * sin_elevation + 0.003)
 
 
-def strength_factor(observation: Observation) -> float:
-    """To be added to the elevation's: tracking noise doubles for every 3 dB lost."""
+def weakness(observation: Observation) -> int:
+    """Sixteenths to add to the elevation's factor: tracking noise doubles for every 3 dB lost."""
     strength_dbhz = observation.strength_dbhz
     if not strength_dbhz:
-        return 0.25
+        return 4
     if observation.signal == "2W":
         strength_dbhz += 12  # Tracked without the code, so it reads low, but aided by L1.
-    return (1 << max(0, 50 - strength_dbhz) // 3) * 0.0625
+    return 1 << (50 - strength_dbhz) // 3 if strength_dbhz < 50 else 1
+
+
+def strength_factor(observation: Observation) -> float:
+    return weakness(observation) / 16
+
+
+def reflection_factor(observation: Observation) -> float:
+    """For a lone receiver. A weak signal is often a reflection, whose error outgrows tracking noise."""
+    sixteenths = weakness(observation)
+    return sixteenths * (16 + sixteenths) / 64
 
 
 class Scale:

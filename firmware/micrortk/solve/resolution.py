@@ -11,12 +11,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from micrortk.numeric.information import Work
 
-CONVINCING = 6.0  # As `evidence` counts.
+CONVINCING = 5.0  # As `evidence` counts.
 _MOST_FAILURE_RATE = 0.5
 _MOST_SEARCHED = 24
 _PRIOR_FREEDOM = 4.0
 _WEAK = 6.0
-_ATTEMPT = 1.0
+_ATTEMPT = 0.5
 
 
 def evidence(found: Candidates, open_directions: int) -> float:

@@ -47,7 +47,7 @@ class Rtk:
         self._calibration: Calibration | None = None
         self.slow = SlowPath(config)
         self.job: Work[None] | None = None  # The slow path's, while it is unfinished.
-        # Of the last epoch: the fits of its codes, of its phases, and of their change.
+        # Until `end_epoch`: the fits of its codes, of its phases, and of their change.
         self.code: Fit | None = None
         self.phase: Fit | None = None
         self.step: Fit | None = None
@@ -65,7 +65,6 @@ class Rtk:
         """Put a relative position into the solution, or else the reason why there is none."""
         base, differences = self.base, self._differences
         base.prepare(viewpoint.position_um)
-        self.code = self.phase = self.step = None
         if base.problem or not (base.epoch and base.position_um):
             solution.reason = base.problem
             return False
@@ -114,22 +113,27 @@ class Rtk:
         if not (held and held.redundancy >= 4 and not held.rejected and held.passes(2 * holding.scale.value)):
             held = None
         step = held or fit_step(arcs, drift_m, surprise_m, self._rounds)
-        clock_m = restart_slipped(arcs, step.offset, drift_m) if step else 0.0
+        clock_um = restart_slipped(arcs, step.offset, drift_m) if step else 0
         start = step or self.differential()[1]
         if start.redundancy < 0:
             return None
         self.step = step
         if not step:
             self.job = None  # It works on phases that are no more.
-        phases = self._differences.lock(start, not step)
+        phases = self._differences.lock(start, not step, clock_um)
 
         if self._run_slow_path(phases, viewpoint, not (held and holding.settled)) or not held:
             held = holding.fit(phases)
         answer = self._fixed(held, phases, elapsed_s) or self._floating(phases)
         self.phase = answer and answer[1]
         fit = self.phase or self.differential()[1]
-        self._differences.anchor(phases, (fit if fit.redundancy >= 0 else start).offset, clock_m)
+        if fit is not step and fit.redundancy >= 0:
+            self._differences.anchor(phases, fit.offset, clock_um)
         return answer
+
+    def end_epoch(self) -> None:
+        self.code = self.phase = self.step = None
+        self._differences.end_epoch()
 
     def _lengthen(self, viewpoint: Viewpoint) -> None:
         from micrortk.models.niell import NiellTroposphere
@@ -183,12 +187,10 @@ class Rtk:
             return False
         self._snapshot_ms = now_ms
         scales = self._code_scale.value, self._holding.scale.value
-        snapshot = Snapshot(now_ms, viewpoint.position_um, scales)
-        snapshot.codes, snapshot.locks, snapshot.base_um = (
-            code.measurements,
-            self._locks(),
-            self.base.position_um,
-        )
+        snapshot = Snapshot(now_ms, viewpoint.position_um, code, scales)
+        snapshot.locks, snapshot.base_um = self._locks(), self.base.position_um
+        if slow.filter.atmosphere:
+            snapshot.codes = code.measurements
         if self.step and self._covariance_m2:
             snapshot.guess = self.step.offset, self._covariance_m2
         samples = [Sample(arc, self._is_fixable(arc)) for arc in phases]

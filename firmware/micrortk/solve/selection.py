@@ -19,6 +19,7 @@ class Selection:
         self._capacity = capacity
         self._lowest_sine = lowest_sine
         self.at_base: dict[int, list[Observation]] = {}
+        self.surveying = True  # Whether the next epoch's other satellites will be looked at.
         self._benched_until_ms: dict[int, int] = {}
         self._epoch_ms = self._revised_ms = -100000
 
@@ -31,11 +32,11 @@ class Selection:
     ) -> tuple[list[int], list[int]]:
         """Who joins and who leaves."""
         benched = self._benched_until_ms
-        # A new orbit takes a Pico 20 ms to set up, so a fast receiver adds few at each epoch.
-        allowance = 1 + (now_ms - self._epoch_ms) // 150
+        # A new orbit takes a Pico 25 ms to set up, so a fast receiver adds few at each epoch.
+        allowance = 1 + (now_ms - self._epoch_ms) // 250
         self._epoch_ms = now_ms
-        full = len(tracks) >= self._capacity
-        if full and now_ms - self._revised_ms < 2000:
+        if not self.surveying:
+            self.surveying = now_ms - self._revised_ms >= 3000 or len(tracks) < self._capacity
             return [], []
         self._revised_ms = now_ms
 
@@ -67,6 +68,7 @@ class Selection:
             joining.append(satellite)
             if weakest:
                 leaving.append(weakest[1])
+        self.surveying = len(tracks) + len(joining) - len(leaving) < self._capacity
         return joining, leaving
 
     def _merit(self, satellite: int, observations: list[Observation]) -> int:

@@ -11,7 +11,7 @@ from micrortk.numeric.least_squares import Fit, robust_fit, scaled
 from micrortk.solve.config import PROFILES, Config
 from micrortk.solve.geometry import Viewpoint
 from micrortk.solve.models import Models
-from micrortk.solve.noise import CODE_VARIANCE_M2, RANGE_RATE_VARIANCE_M2PS2, Scale, strength_factor
+from micrortk.solve.noise import CODE_VARIANCE_M2, RANGE_RATE_VARIANCE_M2PS2, Scale, reflection_factor
 from micrortk.solve.tracking import Track
 
 TYPE_CHECKING = False
@@ -52,10 +52,8 @@ class Single:
             residual_um = code_um - sight.predicted_um
             if not measurements:
                 self._clock_um = residual_um
-            strength = strength_factor(observation)
-            # A weak signal is often a reflection, whose error grows faster than tracking noise does.
-            noise_m2 = amplification * CODE_VARIANCE_M2 * (track.noise + strength * (4 + 4 * strength))
-            variance_m2 = noise_m2 + model[2] + sight.state.variance_m2
+            noise_m2 = amplification * CODE_VARIANCE_M2 * (track.noise + reflection_factor(observation))
+            variance_m2 = noise_m2 + model[2] + track.variance_m2
             value_m = (residual_um - self._clock_um) * 1e-6 - model[1]
             measurements.append((sight.gradient, value_m, 1 / variance_m2, _clock_of(observation), track))
         return robust_fit(measurements, self._rounds, self._code_scale.value)
@@ -129,16 +127,13 @@ class Single:
             self._dop, self._dop_fingerprint, self._dop_ms = dilution(tracks, viewpoint), fingerprint, now_ms
         return self._dop
 
-    def find_velocity(
-        self, tracks: list[Track], viewpoint: Viewpoint, solution: Solution, now_ms: int
-    ) -> None:
+    def find_velocity(self, tracks: list[Track], solution: Solution, now_ms: int) -> None:
         measurements: list[Measurement] = []
         for track in tracks:
             for observation in track.observations:
                 if observation.range_rate_mps is not None:
-                    value_mps = observation.range_rate_mps - viewpoint.range_rate_mps(track.sight)
-                    strength = strength_factor(observation)
-                    variance = RANGE_RATE_VARIANCE_M2PS2 * (track.noise + strength * (4 + 4 * strength))
+                    value_mps = observation.range_rate_mps - track.sight.rate_mps
+                    variance = RANGE_RATE_VARIANCE_M2PS2 * (track.noise + reflection_factor(observation))
                     measurements.append((track.sight.gradient, value_mps, 1 / variance, 0, track))
                     break
         scale = self._rate_scale

@@ -1,6 +1,5 @@
 """Cycle slips that no receiver flagged, found in the change of phase since the last epoch."""
 
-from micrortk.gnss.geodesy import dot
 from micrortk.numeric.least_squares import Fit, robust_fit
 from micrortk.solve.arcs import Arc
 
@@ -24,7 +23,7 @@ def fit_step(arcs: list[Arc], drift_m: float, surprise_m: float, rounds: int) ->
     suspects = []
     for arc in arcs:
         if arc.lock and arc.phase_m is not None:
-            change_m = arc.phase_m - arc.lock.residual_m
+            change_m = arc.phase_m - arc.lock.residual_um * 1e-6
             if abs(change_m) > limit_m + surprise_m:
                 suspects.append(arc)
             if (
@@ -50,16 +49,17 @@ def fit_step(arcs: list[Arc], drift_m: float, surprise_m: float, rounds: int) ->
     return None
 
 
-def restart_slipped(arcs: list[Arc], offset_m: tuple[float, ...], drift_m: float) -> float:
-    """Judge every phase by the position known to be right. Gives what they changed by in common."""
-    changes = [
-        (arc.phase_m - arc.lock.residual_m - dot(arc.track.sight.gradient, offset_m), arc)
-        for arc in arcs
-        if arc.lock and arc.phase_m is not None
-    ]
-    clock_m = sorted([change[0] for change in changes])[len(changes) // 2]
-    limit_m = _SLIP_M + 2 * drift_m
-    for change_m, arc in changes:
-        if not abs(change_m - clock_m) < limit_m:
-            arc.restart()
-    return clock_m
+def restart_slipped(arcs: list[Arc], offset_m: tuple[float, ...], drift_m: float) -> int:
+    """Judge every phase by the position known to be right, and anchor the rest there.
+
+    Gives what they changed by in common.
+    """
+    locks = [arc.lock for arc in arcs if arc.lock and arc.phase_m is not None]
+    changes_um = [lock.arc.residual_um(offset_m) - lock.residual_um for lock in locks]
+    clock_um = sorted(changes_um)[len(changes_um) // 2]
+    limit_um = int(1e6 * (_SLIP_M + 2 * drift_m))
+    for lock, change_um in zip(locks, changes_um):
+        lock.residual_um += change_um - clock_um
+        if abs(change_um - clock_um) > limit_um:
+            lock.arc.restart()
+    return clock_um

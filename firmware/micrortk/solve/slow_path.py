@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     Estimate = tuple[tuple[int, int, int], tuple[float, ...]]  # A position and its covariance.
 
-_TRUST = 2.5  # Times the evidence that is enough to use an integer: enough to hold it.
+_TRUST = 3.0  # Times the evidence that is enough to use an integer: enough to hold it.
 _TRUST_AFTER_MS = 10000  # Or so long without a search that failed to find it.
 _LONGEST_AUDIT_GAP_MS = 30000
 

@@ -18,11 +18,10 @@ from micrortk.solve.config import Config
 from micrortk.solve.geometry import Viewpoint
 from micrortk.solve.models import Models
 from micrortk.solve.single import Single
-from micrortk.solve.tracking import Sky, Track
+from micrortk.solve.tracking import Sky, Track, first_code_um
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from micrortk.models.state import SatelliteState
     from micrortk.solve.moving_base import MovingBase
     from micrortk.solve.ppp import Ppp
     from micrortk.solve.rtk import Rtk
@@ -72,11 +71,20 @@ class Solver:
             self.rtk.slow.filter.priors.append(self.moving_base.known_length)
 
     def solve(self, epoch: Epoch, solution: Solution, now_ms: int) -> None:
+        try:
+            self._solve(epoch, solution, now_ms)
+        finally:
+            # What only this epoch needed is a tenth of a board's heap.
+            if self.rtk:
+                self.rtk.end_epoch()
+            self.sky.end_epoch(solution.position_um is not None)
+
+    def _solve(self, epoch: Epoch, solution: Solution, now_ms: int) -> None:
         if self._models.corrections:
             self._models.corrections.prepare(epoch, self._place)
-        states = self.sky.follow(epoch, now_ms)
-        if len(states) < 4:
-            lacking = len(states) < self.sky.heard >= 4
+        self.sky.follow(epoch, now_ms)
+        if len(self.sky.states) < 4:
+            lacking = len(self.sky.states) < self.sky.heard >= 4
             solution.reason = NO_EPHEMERIS if lacking else TOO_FEW_SATELLITES
             return
         last, elapsed_s = self._last, (now_ms - self._last_ms) * 0.001
@@ -94,15 +102,15 @@ class Solver:
             and not self.moving_base
         ):
             viewpoint = Viewpoint(self._models, epoch, position_um)
-            tracks = self.sky.view(states, viewpoint)
+            tracks = self.sky.view(viewpoint)
         else:
-            located = self._locate(epoch, states, position_um, now_ms)
+            located = self._locate(epoch, position_um, now_ms)
             if not located:
                 solution.reason = POOR_GEOMETRY
                 return
             viewpoint, tracks, single = located
             self._report_single(single, viewpoint, solution, now_ms)
-        self._single.find_velocity(tracks, viewpoint, solution, now_ms)
+        self._single.find_velocity(tracks, solution, now_ms)
 
         relative = (not single or single.redundancy >= 0) and self._relative(
             epoch, tracks, viewpoint, solution, now_ms
@@ -129,18 +137,17 @@ class Solver:
     def _locate(
         self,
         epoch: Epoch,
-        states: "list[tuple[Track, SatelliteState]]",
         position_um: tuple[int, int, int] | None,
         now_ms: int,
     ) -> tuple[Viewpoint, list[Track], Fit] | None:
         """Move the viewpoint by the codes until ranges are linear around it."""
         located = None
         for _ in range(4):
-            position_um = position_um or rough_position_um(self._models, epoch, states)
+            position_um = position_um or rough_position_um(self._models, epoch, self.sky)
             if not position_um:
                 break
             viewpoint = Viewpoint(self._models, epoch, position_um)
-            tracks = self.sky.view(states, viewpoint)
+            tracks = self.sky.view(viewpoint)
             fit = self._single.fit_position(epoch, tracks, viewpoint, now_ms)
             located = viewpoint, tracks, fit
             if fit.redundancy < 0:
@@ -168,7 +175,7 @@ class Solver:
         solution.dop = self._single.dop(used, viewpoint, now_ms)
         if solution.time_ns == solution.tag_ns:
             # Any one code gives the clock to a tenth of a microsecond.
-            code_um = next(one.code_um for one in used[0].observations if one.code_um)
+            code_um = first_code_um(used[0].observations)
             solution.time_ns -= (code_um - used[0].sight.predicted_um) * 1000 // 299792458
         if self.moving_base:
             if not self.moving_base.describe(solution, viewpoint.place):
