@@ -65,7 +65,11 @@ def main() -> None:
     wanted = {chosen[index * 20 // 12] for index in range(12)}
     script = f"START_NS, STREAMS, WANTED = {scenario.start_ns}, {streams}, {wanted}{SCRIPT}"
     with tempfile.TemporaryDirectory() as folder:
-        print(emulator.run(Path(image), compile_to(Path(folder), "pico"), script=script).usb.text.strip())
+        print(
+            emulator.run(
+                Path(image), compile_to(Path(folder), "pico", packed=False), script=script
+            ).usb.text.strip()
+        )
     print(", ".join(f"MSM{msm}: {len(data[1])} bytes" for msm, data in streams.items()))
 
 

@@ -75,7 +75,7 @@ def main() -> None:
         frames += [measurements.epoch(epoch, 18), *subframes.epoch(epoch)]
     wanted = {chosen[index * 20 // 12] for index in range(12)}
     with tempfile.TemporaryDirectory() as name:
-        folder = compile_to(Path(name), "pico")
+        folder = compile_to(Path(name), "pico", packed=False)
         (folder / "log.ubx").write_bytes(b"".join(frames))
         print(emulator.run(Path(image), folder, script=f"WANTED = {wanted}{SCRIPT}").usb.text.strip())
 

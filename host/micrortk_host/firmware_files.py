@@ -3,12 +3,14 @@
 import runpy
 import shutil
 import subprocess
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import micrortk
 from micrortk_host.errors import UserError
+from micrortk_host.packing.rover import pack_rover
 
 PACKAGE = Path(micrortk.__file__).parent
 LIBRARY = "lib/micrortk"  # On the board.
@@ -46,12 +48,15 @@ def library_files() -> list[Path]:
     return sorted(path.relative_to(PACKAGE) for path in paths if not path.stem.endswith("interfaces"))
 
 
-def compile_to(folder: Path, board: str, settings: str | bytes | None = None) -> Path:
-    """Fills `folder` as the board's root and returns it."""
+def compile_to(folder: Path, board: str, settings: str | bytes | None = None, packed: bool = True) -> Path:
+    """Fills `folder` as the board's root and returns it. Only unpacked can the files serve as a library."""
     architecture = describe(board)["ARCHITECTURE"]
     library = folder / LIBRARY
-    with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda path: _install(path, library, architecture), library_files()))
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(4) as pool:
+        root, paths = PACKAGE, library_files()
+        if packed:
+            root, paths = Path(scratch), pack_rover(PACKAGE, paths, _FIRMWARE / "main.py", Path(scratch))
+        list(pool.map(lambda path: _install(root, path, library, architecture), paths))
     shutil.copyfile(_FIRMWARE / "main.py", folder / "main.py")
     shutil.copyfile(board_file(board), folder / "board.py")
     if settings is None:
@@ -60,17 +65,17 @@ def compile_to(folder: Path, board: str, settings: str | bytes | None = None) ->
     return folder
 
 
-def _install(path: Path, library: Path, architecture: str) -> None:
+def _install(root: Path, path: Path, library: Path, architecture: str) -> None:
     target = (library / path).absolute()
     target.parent.mkdir(parents=True, exist_ok=True)
     if path.suffix != ".py":
-        shutil.copyfile(PACKAGE / path, target)
+        shutil.copyfile(root / path, target)
         return
     import mpy_cross
 
     # -O3 drops the line numbers, which would take heap.
     options = [f"-march={architecture}", "-O3", "-s", path.name, "-o", str(target.with_suffix(".mpy"))]
-    process = mpy_cross.run(*options, str(PACKAGE / path), stderr=subprocess.PIPE, text=True)
+    process = mpy_cross.run(*options, str(root / path), stderr=subprocess.PIPE, text=True)
     complaint = process.communicate()[1]
     if process.returncode:
         raise UserError(f"mpy-cross cannot compile {path}: {' '.join(complaint.split())}")

@@ -41,12 +41,12 @@ _NO_PHASE_SIGMA = const(15)
 # By system: the signal of each sigId, the module that reads the navigation message, a bit for each sigId
 # that carries this message, and its length in words.
 _SYSTEMS = (
-    ("1C----2L2S--5I5Q", "lnav", 0b1, 10),
-    ("1C--2C", "glonass_strings", 0b101, 4),
-    ("1C1B--5I5Q7I7Q--6B6C6A", "inav", 0b100011, 8),
-    ("2I2I7I7I6I1P1D5P5D--6I", "beidou_d1_d2", 0b10000011111, 10),
-    ("1C1Z----2S2L----5I5Q----1E", "lnav", 0b1000000000001, 10),
-    ("1C", "sbas_frames", 0b1, 8),
+    ("1C----2L2S--5I5Q", "micrortk.protocols.lnav", 0b1, 10),
+    ("1C--2C", "micrortk.protocols.glonass_strings", 0b101, 4),
+    ("1C1B--5I5Q7I7Q--6B6C6A", "micrortk.protocols.inav", 0b100011, 8),
+    ("2I2I7I7I6I1P1D5P5D--6I", "micrortk.protocols.beidou_d1_d2", 0b10000011111, 10),
+    ("1C1Z----2S2L----5I5Q----1E", "micrortk.protocols.lnav", 0b1000000000001, 10),
+    ("1C", "micrortk.protocols.sbas_frames", 0b1, 8),
 )
 
 
@@ -211,7 +211,7 @@ class UbxDecoder:
                 raise IndexError
             context.glonass_channels[satellite] = frame[9] - 7
         if not self._readers[system]:
-            self._readers[system] = __import__("micrortk.protocols." + module, None, None, ("read",)).read
+            self._readers[system] = __import__(module, None, None, ("read",)).read
         if context.time_ns is not None:
             self._collector.expire(context.time_ns)
         return self._readers[system](frame[14:], satellite, self._collector, context)

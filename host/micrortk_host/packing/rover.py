@@ -1,0 +1,43 @@
+"""What packing must know of the rover: who calls it from outside, and which of its parts load together."""
+
+import functools
+import shutil
+from pathlib import Path
+
+from micrortk_host.packing import pack
+
+# Besides main.py: what `micrortk hil` starts, and what `micrortk deploy` checks.
+_CALLED_BY_THE_PC = """
+from micrortk.models.geoid import separation_mm
+from micrortk.rover.link import serve
+from micrortk.rover.startup import start
+"""
+
+_TOGETHER = [
+    {"micrortk.protocols.stream", "micrortk.rover.loop", "micrortk.solve.engine"},  # In every mode.
+    {"micrortk.solve.base", "micrortk.solve.rtk"},
+]
+
+
+def pack_rover(package: Path, paths: list[Path], main: Path, folder: Path) -> list[Path]:
+    """Writes the files `paths` of `package`, packed, into `folder`, and returns the paths that are there."""
+    modules = {
+        ".".join(("micrortk", *path.with_suffix("").parts)): path
+        for path in paths
+        if path.suffix == ".py" and path.stem != "__init__"
+    }
+    sources = tuple((name, (package / path).read_text(encoding="utf-8")) for name, path in modules.items())
+    packed = _pack(sources, main.read_text(encoding="utf-8") + _CALLED_BY_THE_PC)
+    copied = [path for path in paths if path not in modules.values()]
+    for path in paths:
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+    for path in copied:
+        shutil.copyfile(package / path, folder / path)
+    for name, source in packed.items():
+        (folder / modules[name]).write_text(source, encoding="utf-8")
+    return copied + [modules[name] for name in packed]
+
+
+@functools.lru_cache(1)
+def _pack(sources: tuple[tuple[str, str], ...], outside: str) -> dict[str, str]:
+    return pack(dict(sources), outside, _TOGETHER)
