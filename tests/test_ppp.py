@@ -4,6 +4,7 @@ import copy
 import itertools
 import json
 import math
+import random
 
 import numpy as np
 import pytest
@@ -118,6 +119,20 @@ def test_the_next_days_products_take_over_without_a_new_convergence(ionosphere):
     assert fixed(solutions)[[49, -1]].all()
 
 
+@pytest.mark.parametrize("ionosphere", ["broadcast", "free"])
+def test_absurd_observations_give_no_confident_wrong_answer(sky, ionosphere):
+    chance, spoilt = random.Random(ionosphere), copy.deepcopy(sky)
+    for epoch in spoilt.epochs:
+        for one in chance.sample(epoch.observations, chance.choice([0, 0, 1, 3])):
+            name = chance.choice(["code_um", "phase_um"])
+            wild = getattr(one, name) + round(chance.uniform(-1, 1) * 10 ** chance.uniform(6, 13))
+            setattr(one, name, chance.choice([None, 0, wild, wild, wild]))
+    errors_m, solutions = spoilt.solve(ionosphere=ionosphere)
+    precise = [index for index, solution in enumerate(solutions) if solution.quality == PPP]
+    assert len(precise) > 50
+    assert (errors_m[precise] < 4 * sigmas_m([solutions[index] for index in precise])).all()
+
+
 def test_wrong_phase_biases_give_no_fix(sky):
     spoilt = copy.deepcopy(sky)
     for epoch in spoilt.epochs:
@@ -164,6 +179,7 @@ def test_the_clocks_own_signals_are_preferred():
     assert Choice(everything, 2).names == ("1W", "1C", "2W", "2W")
     assert Choice(everything[:3], 2).names == ("1C", "1C", "2L", "2L")
     assert Choice(everything[:2], 2).names == ()
+    assert Choice([gps("1C", code_um=0), everything[3]], 2).names == ("1W", "1C")
 
 
 def test_melbourne_wuebbena_finds_the_slip_that_the_geometry_free_phase_hides():

@@ -147,6 +147,20 @@ def test_a_damaged_record_is_named_by_its_line():
     assert miss_m(models, 7000, 2, 1) < 0.002
 
 
+def test_files_of_other_systems_are_named_and_passed_over():
+    _, warnings = install(SOUND["SP3"], SOUND["clock"], config=Config(systems="E"))
+    assert warnings == [
+        f"sample is not used: it has no {what} of the systems E" for what in ("orbit", "clock")
+    ]
+
+
+def test_a_satellites_only_clock_record_may_be_damaged():
+    text = SOUND["clock"] + "AS G07  2018 13  1  0  0  0.000000  1    0.100000000000E-03\n"
+    models, warnings = install(SOUND["SP3"], text)
+    assert "damaged clock record" in warnings[0]
+    assert clock_m(models, 3600) == pytest.approx((1e-4 + 3600e-12) * LIGHT_MPS, abs=1e-3)
+
+
 def test_satellite_antenna_of_the_day_in_nominal_yaw():
     bands = {"G01": ((400, 0, 1500), lambda azimuth, nadir: nadir), "G02": ((400, 0, 1000), samples.flat)}
     retired = samples.antenna("BLOCK IIA", "G01", {"G01": ((0, 0, 9000), samples.flat)}, (1978, 2010), 15)
@@ -225,6 +239,7 @@ def test_a_missing_or_stale_code_bias_is_named():
     models, warnings = install(circling(), samples.dcb("P1-C1", 1.5, year=2016))
     assert code_biases_ns(models, "1W", "1C") == [0, 0]
     assert [models.orbits.knows_code_bias(signal(name), at(7200)) for name in ("1W", "1C")] == [True, False]
+    assert "no group delays of some GPS" in warnings[-2]
     assert "no bias of the GPS code 1C" in warnings[-1]
 
 
@@ -282,7 +297,7 @@ def test_ppp_names_each_missing_product():
         ([], {"mode": "ppp-static"}, "PPP needs precise orbits"),
         ([SOUND["clock"]], {}, "add the SP3 file"),
         ([SOUND["SP3"]], {"corrections": "ssr"}, "choose one"),
-        ([SOUND["SP3"]], {"systems": "E"}, "no orbit of the systems E"),
+        ([SOUND["SP3"][:120]], {}, "no orbit in this SP3 file"),
         ([circling(scale="XYZ")], {}, "line 2: unknown time system"),
         ([samples.antex(kind="R")], {}, "line 2: these calibrations are relative"),
         ([samples.ngs("AOAD/M_T        NONE", 0)], {}, "relative"),

@@ -13,9 +13,11 @@ from micrortk.solve.ppp_arc import Arc
 from micrortk.solve.ppp_signals import Choice
 from micrortk.solve.tracking import Track
 
+# How a satellite is described when its source cannot: no block, a clock good to 1 cm, one product.
+STREAMED = "", 0.01**2, None
+
 _MOST_ORBIT_VARIANCE_M2 = 1.0
 _LEAST_ORBIT_VARIANCE_M2 = 0.02**2
-_STREAMED_CLOCK_VARIANCE_M2 = 0.01**2
 _EPOCHS_SHARING_A_CLOCK_ERROR = 4  # Between two samples of a clock, its error does not average out.
 _UNMODELLED_VARIANCE_M2 = 0.003**2  # Air, orbit and antennas; alike on both bands.
 _CODE_BIAS_VARIANCE_M2 = 0.1**2  # What antennas and correlators add to one code for a whole pass.
@@ -68,7 +70,7 @@ class RangeModel:
     def describe(self, track: Track) -> tuple[str, float, object] | None:
         """As PreciseOrbits.describe; None also for a satellite whose attitude is not known."""
         state = track.sight.state
-        described: tuple[str, float, object] | None = ("", _STREAMED_CLOCK_VARIANCE_M2, None)
+        described: tuple[str, float, object] | None = STREAMED
         if self._describe:
             described = self._describe(track.satellite, self._time_ns)
         is_broadcast = hasattr(state.origin, "issue")

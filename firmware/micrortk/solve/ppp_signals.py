@@ -19,21 +19,21 @@ class Choice:
         self.merit = 0
         self.names: tuple[str, ...] = ()
         for lower, wanted in enumerate(CLOCK_SIGNALS[observations[0].satellite >> 6][:bands]):
-            code = phase = None
-            best = 0
-            for one in observations:
-                if one.phase_um and one.code_um and (one.carrier_hz < _UPPER_BAND_HZ) == lower:
-                    merit = 8 + 2 * (one.signal[0] == wanted[0]) + (one.signal == wanted)
-                    if merit > best:
-                        best, code, phase = merit, one, one
-            if not (code and phase):
+            phases = [
+                one for one in observations if one.phase_um and (one.carrier_hz < _UPPER_BAND_HZ) == lower
+            ]
+            best = None
+            for phase in phases:
+                for code in observations:
+                    # They need not be one signal: GPS's P1 comes without a phase of its own.
+                    if code.code_um and code.carrier_hz == phase.carrier_hz:
+                        merit = 16 + 8 * (phase.signal[0] == wanted[0]) + 4 * (code.signal == wanted)
+                        merit += 2 * (phase.signal == wanted) + (code is phase)
+                        if not best or merit > best[0]:
+                            best = merit, code, phase
+            if not best:
                 break
-            if phase.signal[0] == wanted[0]:
-                # GPS's P1 comes without a phase of its own.
-                for one in observations:
-                    if one.signal == wanted and one.code_um and one is not phase:
-                        best, code = best + 1, one
-            self.codes.append(code)
-            self.phases.append(phase)
-            self.merit += best
-            self.names += (code.signal, phase.signal)
+            self.merit += best[0]
+            self.codes.append(best[1])
+            self.phases.append(best[2])
+            self.names += (best[1].signal, best[2].signal)

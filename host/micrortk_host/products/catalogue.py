@@ -39,9 +39,15 @@ class Catalogue:
         lines = Lines(stream, name, self._warn)
         match kind:
             case "SP3":
-                self.orbits.append(read_sp3(lines, self._systems))
+                if (orbits := read_sp3(lines, self._systems)).positions_m:
+                    self.orbits.append(orbits)
+                else:
+                    self._warn(f"{name} is not used: it has no orbit of the systems {self._systems}")
             case "clock":
-                self.clocks.append(read_clock(lines, self._systems))
+                if (clocks := read_clock(lines, self._systems)).clocks_s:
+                    self.clocks.append(clocks)
+                else:
+                    self._warn(f"{name} is not used: it has no clock of the systems {self._systems}")
             case "ANTEX":
                 self.antennas.antex += read_antex(lines)
             case "NGS":

@@ -19,9 +19,11 @@ def read_clock(lines: Lines, systems: str) -> ClockFile:
     scale = _read_header(lines, systems, result)
     satellite_of = cache(lambda text: fields.satellite(text, systems))
     time_of = cache(lambda text: fields.to_gps_time(parse_time(text), scale))
+    has_satellites = False
     for line in lines:
         if not line.startswith("AS "):
             continue
+        has_satellites = True
         try:
             satellite = satellite_of(line[3:6])
             if satellite is None:
@@ -31,11 +33,12 @@ def read_clock(lines: Lines, systems: str) -> ClockFile:
             count, value = rest[26:].split()[:2]
             if not count.isdigit() or value[-3:-2] not in ("+", "-"):
                 raise ValueError("cut short")
-            result.clocks_s.setdefault(satellite, {})[time_of(rest[:26])] = fields.number(value, 1.0)
+            time_ns, clock_s = time_of(rest[:26]), fields.number(value, 1.0)
+            result.clocks_s.setdefault(satellite, {})[time_ns] = clock_s
         except ValueError:
             lines.report_damage(lines.number, "skipped a damaged clock record")
-    if not result.clocks_s:
-        raise lines.error(f"no satellite clock of the systems {systems} in this file; get one that has them")
+    if not has_satellites:
+        raise lines.error("no satellite clock in this file; get one that has them")
     return result
 
 

@@ -71,6 +71,7 @@ class ProductOrbits:
             if satellite in file.clocks_s
         }
         self._described: dict[int, tuple[str, float, object] | None] = {}
+        self._delays_m: dict[int, list[float]] = {}
         self._slot = 0
         self._signals: dict[tuple[int, str], tuple[float, bool, float | None]] = {}
 
@@ -123,7 +124,12 @@ class ProductOrbits:
         if is_precise and (bias_m := biases.code_m(signal)) is not None:
             return bias_m, True
         # The broadcast group delays stand in for the links that the files lack.
-        broadcast_m = [self._fallback.code_bias_m(other, time_ns) for other in clock_observations(satellite)]
+        broadcast_m = self._group_delays_m(satellite, time_ns)
+        if is_precise and not any(broadcast_m):
+            self._warn(
+                f"no group delays of some {SYSTEM_NAMES[system_of(satellite)]} satellites: ranges on one "
+                "band can be off by 3 m, but PPP on two is not affected; add a P1-P2 DCB or Bias-SINEX file"
+            )
         shift_m = biases.first_code_m(broadcast_m[1] - broadcast_m[0]) - broadcast_m[0] if is_precise else 0.0
         for index in (0, 1):
             if (difference_m := biases.difference_m(signal, index)) is not None:
@@ -134,6 +140,13 @@ class ProductOrbits:
                 "by 1 m, which slows PPP; add a DCB or Bias-SINEX file of these days"
             )
         return shift_m + self._fallback.code_bias_m(observation, time_ns), False
+
+    def _group_delays_m(self, satellite: int, time_ns: int) -> list[float]:
+        # Wide lanes rest on the code biases, which must then not come and go with the ephemerides.
+        if satellite not in self._delays_m or not self._wide_lanes:
+            pair = clock_observations(satellite)
+            self._delays_m[satellite] = [self._fallback.code_bias_m(one, time_ns) for one in pair]
+        return self._delays_m[satellite]
 
     def _phase_bias_m(self, satellite: int, signal: str, time_ns: int) -> float | None:
         biases = self._biases.at(satellite, time_ns)

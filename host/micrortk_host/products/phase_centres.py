@@ -11,6 +11,7 @@ from micrortk.gnss.time import SECOND_NS
 from micrortk.models.attitude import nominal_axes
 from micrortk.models.state import SatelliteState
 from micrortk.models.sun_moon import sun
+from micrortk.solve.ppp_ranges import STREAMED
 from micrortk_host.errors import Warn
 from micrortk_host.products.antenna import Antenna, Pattern
 from micrortk_host.products.antennas import Antennas
@@ -38,7 +39,7 @@ class PhaseCentreOrbits:
 
     def state(self, satellite: int, time_ns: int) -> SatelliteState | None:
         state: SatelliteState | None = self._orbits.state(satellite, time_ns)
-        if state is None or (self._products and state.origin is not self._products):
+        if state is None or state.origin is not self._orbits:  # Or a broadcast orbit, which is the antenna's.
             return state
         antenna = self._antennas.satellite(satellite, time_ns)
         if antenna is None:
@@ -55,7 +56,7 @@ class PhaseCentreOrbits:
 
     def describe(self, satellite: int, time_ns: int) -> tuple[str, float, object] | None:
         antenna = self._antennas.satellite(satellite, time_ns)
-        inner = self._products.describe(satellite, time_ns) if self._products else ("", 0.0, None)
+        inner = self._products.describe(satellite, time_ns) if self._products else STREAMED
         return (antenna.name, inner[1], inner[2]) if antenna and inner else None
 
     def antenna_m(self, observation: Observation, time_ns: int, to_receiver: tuple[float, ...]) -> float:

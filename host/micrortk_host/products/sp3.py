@@ -20,6 +20,7 @@ def read_sp3(lines: Lines, systems: str) -> Sp3File:
     result = Sp3File()
     scale: str | None = None
     time_ns: int | None = None
+    has_orbits = False
     for line in lines:
         try:
             if line.startswith("%c") and scale is None:
@@ -31,10 +32,11 @@ def read_sp3(lines: Lines, systems: str) -> Sp3File:
                 time_ns = fields.to_gps_time(parse_time(line[2:31]), scale or "")
             elif line.startswith("P") and time_ns is not None:
                 _read_position(line, time_ns, systems, result)
+                has_orbits = True
         except ValueError:
             lines.report_damage(lines.number, "skipped a damaged SP3 record")
-    if not result.positions_m:
-        raise lines.error(f"no orbit of the systems {systems} in this SP3 file; get one that has them")
+    if not has_orbits:
+        raise lines.error("no orbit in this SP3 file; get a complete copy")
     return result
 
 
