@@ -7,7 +7,6 @@ square-root information of the ambiguities, so no covariance is ever formed. The
 """
 
 import math
-from array import array
 
 from micrortk.numeric.compiler import const
 from micrortk.numeric.kernels_plain import add_scaled, zeros
@@ -41,7 +40,7 @@ def search(
         rows.append(row)
         weights.append(source[index] * source[index])
         yield count - index + 5
-    moves = yield from _decorrelate(rows, weights)
+    basis = yield from _decorrelate(rows, weights)
     success_rate = 1.0
     for weight in weights:
         success_rate *= math.erf(math.sqrt(weight / 8))
@@ -50,32 +49,32 @@ def search(
     found = yield from _enumerate(rows, weights, most_steps)
     if len(found) < 2:
         return None
-    for _, vector in found:
-        for index in range(len(moves) - 1, -1, -1):
-            multiple, first, second = moves[index] >> 14, moves[index] >> 7 & 127, moves[index] & 127
-            if multiple:
-                vector[first] -= multiple * vector[second]
-            else:
-                vector[first], vector[second] = vector[second], vector[first]
-            if not index & 63:
-                yield 100
+    for index, (cost, vector) in enumerate(found):
+        found[index] = cost, [sum([a * b for a, b in zip(row, vector)]) for row in zip(*basis)]
+        yield count * count >> 1
     return Candidates(found, 1 - success_rate)
 
 
-def _decorrelate(rows: "list[Row]", weights: list[float]) -> "Work[array[int]]":
-    """Change variables until the last are the best determined. Returns the moves made, packed."""
-    moves = array("i")
+def _decorrelate(rows: "list[Row]", weights: list[float]) -> "Work[list[list[int]]]":
+    """Change variables until the last are the best determined. Gives each new one in the old ones."""
+    basis = [[int(row == column) for row in range(len(rows))] for column in range(len(rows))]
 
-    def reduce(first: int, second: int) -> None:
+    def reduce(first: int, second: int) -> int:
         multiple = round(rows[first][second])
-        if multiple:
-            rows[first][second] -= multiple
-            for index in range(first):
-                rows[index][second] -= multiple * rows[index][first]
-            moves.append(multiple << 14 | first << 7 | second)
+        if not multiple:
+            return 2
+        rows[first][second] -= multiple
+        for index in range(first):
+            rows[index][second] -= multiple * rows[index][first]
+        target, source = basis[second], basis[first]
+        for index in range(len(source)):
+            target[index] -= multiple * source[index]
+        return first + len(source) // 3 + 3
 
     second = 1
-    while second < len(rows) and len(moves) < _MOST_MOVES:
+    for _ in range(_MOST_MOVES):
+        if second >= len(rows):
+            break
         first = second - 1
         upper, lower = rows[first], rows[second]
         whole = round(upper[second])
@@ -87,8 +86,7 @@ def _decorrelate(rows: "list[Row]", weights: list[float]) -> "Work[array[int]]":
             continue
         # The rest of the column is reduced only where it could grow enough to cost precision.
         for index in range(first, -1 if abs(whole) > 1 else first - 1, -1):
-            reduce(index, second)
-            yield index + 3
+            yield reduce(index, second)
         swapped_link = weights[first] * link / swapped_weight
         weights[first], weights[second] = swapped_weight, weights[first] * weights[second] / swapped_weight
         add_scaled(upper, -link, lower, second + 1)
@@ -97,10 +95,10 @@ def _decorrelate(rows: "list[Row]", weights: list[float]) -> "Work[array[int]]":
         rows[first], rows[second] = lower, upper
         for row in rows[:first]:
             row[first], row[second] = row[second], row[first]
-        moves.append(first << 7 | second)
+        basis[first], basis[second] = basis[second], basis[first]
         yield 2 * len(rows) - second + 8
         second = max(1, first)
-    return moves
+    return basis
 
 
 def _enumerate(
