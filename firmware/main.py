@@ -4,7 +4,7 @@ from micrortk.rover import hardware, startup
 from micrortk.rover.modules import forget
 
 try:
-    rover, panel = startup.start("settings.ini")
+    rover, panel = startup.start(startup.read_settings("settings.ini"))
 except ValueError as error:
     hardware.complain("settings.ini: %s" % error, startup.default_led())
 

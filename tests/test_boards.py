@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import serial
 
 from drive import drive, ggas
 from micrortk_host import board_link, emulator, firmware_files
@@ -174,13 +175,13 @@ def test_deploy_finishes_an_interrupted_one_on_an_emulated_pico(pico_image, comp
     """Most files are there already, since the emulator would need many minutes for them all."""
     root = shutil.copytree(compiled, tmp_path / "root")
     library = root / firmware_files.LIBRARY
-    (library / "rover/modules.mpy").write_bytes(b"")
-    (library / "numeric/compiler.mpy").unlink()
-    (library / "rover/loop.py").write_text("raise ImportError('left by mip')")
+    (root / "board.py").write_bytes(b"")
+    (library / "models/geoid.mpy").unlink()
+    (library / "rover/hardware.py").write_text("raise ImportError('left by mip')")
     (root / "main.py").write_text("print('my own')")
     (root / "settings.ini").write_text("rate_hz = 2")
     image = tmp_path / "flash.img"
-    image.write_bytes(flash._file_system(root))
+    image.write_bytes(flash.contents(pico_image, root)[-1408 * 1024 :])  # The file system alone.
     command = (
         sys.executable,
         "-um",
@@ -199,6 +200,8 @@ def test_deploy_finishes_an_interrupted_one_on_an_emulated_pico(pico_image, comp
         port = eventually(
             lambda: re.search(r"listening on (\S+)", (tmp_path / "log").read_text()), "rp2040py"
         )[1]
+        with serial.Serial(port, timeout=1) as console:
+            eventually(lambda: console.write(b"\r") and b">>> " in console.read(1000), "the board's prompt")
         assert main(["deploy", "--board", "pico", "--port", port, "--no-start"]) == 0
         printed = capsys.readouterr().out
         script = "print(open('settings.ini').read(), open('main.py.1.bak').read())"
@@ -208,5 +211,6 @@ def test_deploy_finishes_an_interrupted_one_on_an_emulated_pico(pico_image, comp
         with board_link.connect(port) as link:
             answer = link.exchange(rover=drive().rover[0][1])
     assert "3 files copied, settings.ini kept" in printed
+    assert "micrortk imports" in printed
     assert kept.strip() == "rate_hz = 2 print('my own')"
     assert [gga.quality for gga in ggas(answer.output)] == [0]

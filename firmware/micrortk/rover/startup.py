@@ -9,6 +9,7 @@ import board
 import machine
 
 from micrortk.numeric.compiler import const
+from micrortk.rover.assembly import assemble, corrections, managed_receiver
 from micrortk.rover.hardware import Panel, Uart
 from micrortk.rover.settings import MOST_BYTES, Settings
 
@@ -26,19 +27,23 @@ _RTCM_BUFFER_BYTES = const(2048)
 _LEAST_BUFFER_BYTES = const(256)
 
 
-def start(path: str) -> "tuple[Rover, Panel]":
-    """A mistake in the settings is a ValueError that names the key."""
-    settings = Settings(_read(path), board.DEFAULTS)
+def read_settings(path: str) -> Settings:
+    """Here and in `start`, a mistake in the settings is a ValueError that names the key."""
+    try:
+        size = os.stat(path)[6]
+    except OSError:
+        return Settings(b"", board.DEFAULTS)
+    with open(path, "rb") as file:
+        return Settings(file.read(min(size, MOST_BYTES + 1)), board.DEFAULTS)
+
+
+def start(settings: Settings) -> "tuple[Rover, Panel]":
     clock_ms = time.ticks_ms  # type: ignore[attr-defined]
     wifi = (
         _join_wifi(settings, clock_ms)
         if settings.role == "rover" and settings.base_input == "ntrip"
         else None
     )
-
-    # The solver loads before the ports open, or their buffers would fill up meanwhile.
-    from micrortk.rover.assembly import assemble, corrections, managed_receiver
-
     port = _open(
         "receiver_pins", settings, board.RECEIVER_UART, settings.receiver_baud, _RECEIVER_BUFFER_BYTES
     )
@@ -58,15 +63,6 @@ def start(path: str) -> "tuple[Rover, Panel]":
 
 def default_led() -> "Any":
     return machine.Pin(board.DEFAULTS["led_pin"], machine.Pin.OUT)
-
-
-def _read(path: str) -> bytes:
-    try:
-        size = os.stat(path)[6]
-    except OSError:
-        return b""  # No file: the defaults.
-    with open(path, "rb") as file:
-        return file.read(min(size, MOST_BYTES + 1))
 
 
 def _open_second(settings: Settings) -> Uart | None:

@@ -46,23 +46,27 @@ if "lib" in found and "micrortk" in os.listdir("lib"):
 print((sys.implementation.version[:2], getattr(sys.implementation, "_mpy", 0) >> 10 & 15, found))
 """
 
-# Starts the rover as main.py does, short of its loop, and prints what is wrong with the settings.
-_CHECK = f"""
+# Imports the rover, and prints what is wrong with the settings. It leaves the pins alone.
+_ROVER_CHECK = f"""
 from micrortk.models.geoid import separation_mm
-from micrortk.rover.startup import start
+from micrortk.rover.startup import read_settings
 separation_mm(0, 0)
 try:
-    start({SETTINGS!r})
+    read_settings({SETTINGS!r})
     print(None)
 except ValueError as error:
     print(repr(str(error)))
 """
+_LIBRARY_CHECK = "from micrortk.solve.engine import Engine; print(None)"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--board", required=True, help=", ".join(firmware_files.board_names()))
     parser.add_argument("--port", help="the board's serial port (default: the only one on USB)")
-    parser.add_argument("--settings", type=Path, metavar="FILE", help=f"replace the board's {SETTINGS}")
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--library-only", action="store_true", help="for a main.py of your own")
+    choice.add_argument("--settings", type=Path, metavar="FILE", help=f"replace the board's {SETTINGS}")
+    parser.add_argument("--unpacked", action="store_true", help="readable tracebacks, for more heap")
     parser.add_argument("--no-start", action="store_true", help="leave the board at its prompt")
 
 
@@ -84,9 +88,12 @@ def run(arguments: argparse.Namespace) -> int:
         raise UserError(f"{port}: this is not the processor of a {arguments.board}; check --board")
 
     with tempfile.TemporaryDirectory() as scratch:
-        folder = firmware_files.compile_to(Path(scratch), arguments.board, settings)
+        packed = not (arguments.unpacked or arguments.library_only)
+        folder = firmware_files.compile_to(Path(scratch), arguments.board, settings, packed)
         wanted = {path.relative_to(folder).as_posix(): _digest(path) for path in sorted(folder.rglob("*"))}
-        if settings is None and present.get(SETTINGS, _EMPTY) != _EMPTY:
+        if arguments.library_only:
+            wanted = {name: digest for name, digest in wanted.items() if name.startswith("lib")}
+        elif settings is None and present.get(SETTINGS, _EMPTY) != _EMPTY:
             wanted[SETTINGS] = present[SETTINGS]
         changed = [name for name, digest in wanted.items() if digest and digest != present.get(name)]
         _evaluate(port, _preparation(present, wanted, changed))
@@ -95,10 +102,11 @@ def run(arguments: argparse.Namespace) -> int:
     present = _evaluate(port, _SURVEY)[2] if changed else present
     if damaged := [name for name in changed if present.get(name) != wanted[name]]:
         raise UserError(f"{port}: {damaged[0]} arrived damaged; run this again")
-    print(f"{port}: {len(changed)} files copied" + ("" if SETTINGS in changed else f", {SETTINGS} kept"))
-    if mistake := _evaluate(port, _CHECK):
+    kept = SETTINGS in present and SETTINGS not in changed
+    print(f"{port}: {len(changed)} files copied" + (f", {SETTINGS} kept" if kept else ""))
+    if mistake := _evaluate(port, _LIBRARY_CHECK if arguments.library_only else _ROVER_CHECK):
         raise UserError(f"{port}: {SETTINGS}: {mistake}; deploy a corrected file with --settings")
-    print(f"{port}: the rover imports and its settings are good")
+    print(f"{port}: micrortk imports")
     if not arguments.no_start:
         _mpremote(port, "reset")
     return 0
