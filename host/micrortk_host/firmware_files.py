@@ -73,8 +73,8 @@ def _install(root: Path, path: Path, library: Path, architecture: str) -> None:
         return
     import mpy_cross
 
-    # -O3 drops the line numbers, which would take heap.
-    options = [f"-march={architecture}", "-O3", "-s", path.name, "-o", str(target.with_suffix(".mpy"))]
+    # -O3 drops the line numbers, which would take heap; so would any name but the module's own.
+    options = [f"-march={architecture}", "-O3", "-s", path.stem, "-o", str(target.with_suffix(".mpy"))]
     process = mpy_cross.run(*options, str(root / path), stderr=subprocess.PIPE, text=True)
     complaint = process.communicate()[1]
     if process.returncode:

@@ -23,18 +23,28 @@ def join(
 ) -> dict[str, ast.Module]:
     """The bundles, each named after its last module. Those of `together` come first."""
     needs = {name: _needs(name, tree) for name, tree in modules.items()}
-    entries = pinned | {module_of(symbol) for tree in modules.values() for symbol in _late_symbols(tree)}
+    importers: dict[str, set[str]] = defaultdict(set)
+    for name, tree in modules.items():
+        for symbol in _late_symbols(tree):
+            importers[module_of(symbol)].add(name)
     groups = [group & modules.keys() for group in together]
-    groups += [{entry} for entry in sorted(entries.difference(*together))]
+    groups += [{entry} for entry in sorted((pinned | importers.keys()).difference(*together))]
 
-    needed_by: dict[str, tuple[int, ...]] = {}  # In an order in which the modules can run.
+    loaders: dict[str, set[int]] = defaultdict(set)  # The groups that need each module, in running order.
     for number, group in enumerate(groups):
         for name in _in_order(sorted(group), needs):
-            if needed_by.get(name) != (0,):  # The first group is always there.
-                needed_by[name] = (*needed_by.get(name, ()), number)
-    members: dict[tuple[int, ...], list[str]] = defaultdict(list)
-    for name, numbers in needed_by.items():
-        members[numbers].append(name)
+            loaders[name].add(number)
+
+    def comes_after(number: int, name: str) -> bool:
+        """Whoever imports this group late has loaded the module already."""
+        others = loaders[name] - {number}
+        askers = [asker for entry in groups[number] for asker in importers[entry]]
+        return not groups[number] & pinned and all(loaders.get(asker, {number}) <= others for asker in askers)
+
+    members: dict[frozenset[int], list[str]] = defaultdict(list)
+    for name, numbers in loaders.items():
+        firsts = {0} if 0 in numbers else {number for number in numbers if not comes_after(number, name)}
+        members[frozenset(firsts or numbers)].append(name)
     homes = {name: names[-1] for names in members.values() for name in names}
     for name in pinned:
         if homes[name] != name:

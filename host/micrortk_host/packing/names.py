@@ -55,6 +55,26 @@ def shorten(bundles: Mapping[str, ast.Module], kept: Reserved, exported: set[str
         aliases = [f"{name_of(each)} = {own[each]}" for each in sorted(exported) if _moved(each, name, own)]
         _Renamer(arguments | own, attributes, global_names).visit(tree)
         tree.body += ast.parse("\n".join(aliases)).body
+        tree.body[:0] = _commonest_first(tree, {*own.values(), *arguments.values()})
+
+
+def _commonest_first(tree: ast.Module, variables: set[str]) -> list[ast.stmt]:
+    """A statement that never runs, and is freed after the import, but mentions the commonest names.
+
+    mpy-cross numbers a file's names as it meets them, and only a number below 128 fits in one byte.
+    """
+    counts: Counter[str] = Counter()
+    for node in ast.walk(tree):
+        match node:
+            case ast.Attribute(attr=name) | ast.arg(name):
+                counts[name] += 1
+            case ast.Name(name) if name in variables:
+                counts[name] += 1
+    if len(counts) < 128:
+        return []
+    return ast.parse(
+        "if not __name__: __name__." + ".".join(name for name, _ in counts.most_common(124))
+    ).body
 
 
 def _moved(symbol: str, bundle: str, names: Mapping[str, str]) -> bool:

@@ -10,21 +10,22 @@ from micrortk_host.packing import pack
 _CALLED_BY_THE_PC = """
 from micrortk.models.geoid import separation_mm
 from micrortk.rover.link import serve
-from micrortk.rover.startup import start
+from micrortk.rover.startup import read_settings
 """
 
 _TOGETHER = [
-    {"micrortk.protocols.stream", "micrortk.rover.loop", "micrortk.solve.engine"},  # In every mode.
-    {"micrortk.solve.base", "micrortk.solve.rtk"},
+    # In every mode and with every protocol.
+    "gnss.navigation gnss.observations numeric.bits protocols.stream protocols.subframes "
+    "rover.loop solve.engine",
+    "solve.base solve.rtk",
 ]
 
 
 def pack_rover(package: Path, paths: list[Path], main: Path, folder: Path) -> list[Path]:
     """Writes the files `paths` of `package`, packed, into `folder`, and returns the paths that are there."""
+    paths = [path for path in paths if path.stem != "__init__"]  # They are empty, and a board needs none.
     modules = {
-        ".".join(("micrortk", *path.with_suffix("").parts)): path
-        for path in paths
-        if path.suffix == ".py" and path.stem != "__init__"
+        ".".join(("micrortk", *path.with_suffix("").parts)): path for path in paths if path.suffix == ".py"
     }
     sources = tuple((name, (package / path).read_text(encoding="utf-8")) for name, path in modules.items())
     packed = _pack(sources, main.read_text(encoding="utf-8") + _CALLED_BY_THE_PC)
@@ -40,4 +41,5 @@ def pack_rover(package: Path, paths: list[Path], main: Path, folder: Path) -> li
 
 @functools.lru_cache(1)
 def _pack(sources: tuple[tuple[str, str], ...], outside: str) -> dict[str, str]:
-    return pack(dict(sources), outside, _TOGETHER)
+    together = [{f"micrortk.{name}" for name in names.split()} for names in _TOGETHER]
+    return pack(dict(sources), outside, together)

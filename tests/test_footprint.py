@@ -1,0 +1,34 @@
+"""Guards on what the rover takes of a board's flash and heap.
+
+Each limit is a few percent above the value measured when it was set. Raise one only for a feature
+that is worth the room, and lower it after a saving.
+"""
+
+import pytest
+
+from drive import drive
+from micrortk_host import board_link, firmware_files
+
+MOST_MPY_BYTES = 158_000
+# On the Unix port, whose 64-bit words make objects about twice as large as a board's.
+MOST_LIVE_BYTES = {"pico": 212_000, "esp32": 212_000}
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    return firmware_files.compile_to(tmp_path_factory.mktemp("pico"), "pico") / "lib"
+
+
+def test_the_size_of_the_deployed_code(library):
+    assert 0 < sum(path.stat().st_size for path in library.rglob("*.mpy")) <= MOST_MPY_BYTES
+
+
+@pytest.mark.parametrize("profile", MOST_LIVE_BYTES)
+def test_the_live_heap_of_a_fixed_rover(profile, library, unix_micropython):
+    with board_link.spawn(unix_micropython.path, f"systems = GE\nprofile = {profile}", library) as link:
+        for rover, base in drive().epochs():
+            link.exchange(base=base)
+            link.exchange(rover=rover)
+        status = link.status()
+    assert (status["fix"], status["faults"]) == ("fixed", 0)
+    assert 0 < status["live_heap"] <= MOST_LIVE_BYTES[profile]

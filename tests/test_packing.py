@@ -1,0 +1,306 @@
+"""The packed rover does what the unpacked one does, and so do small programs made to trip the packing."""
+
+import ast
+import builtins
+import importlib
+import os
+import socket
+import subprocess
+import symtable
+import sys
+import threading
+
+import pytest
+
+from drive import drive
+from micrortk_host import board_link, firmware_files
+from micrortk_host.packing import PackingError, pack
+from micrortk_host.packing.rover import pack_rover
+from micrortk_host.simulator.streams import base_bursts
+from test_boards import MACHINE, ROOT
+
+NETWORK = """
+STA_IF = 0
+class WLAN:
+    PM_NONE = 0
+    def __init__(self, interface):
+        pass
+    def active(self, on=None):
+        return True
+    def connect(self, name, password):
+        print("joins", name, password)
+        WLAN.joined = True
+    def disconnect(self):
+        pass
+    def config(self, **options):
+        pass
+    def isconnected(self):
+        return hasattr(WLAN, "joined")
+    def status(self):
+        return 3
+"""
+
+
+@pytest.fixture(scope="module")
+def libraries(tmp_path_factory):
+    """Unpacked, then packed."""
+    folders = (tmp_path_factory.mktemp("board") for _ in range(2))
+    return [
+        firmware_files.compile_to(next(folders), "pico", packed=packed) / "lib" for packed in (False, True)
+    ]
+
+
+@pytest.fixture(scope="module")
+def packed_sources(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sources")
+    paths = pack_rover(
+        firmware_files.PACKAGE, firmware_files.library_files(), ROOT / "firmware/main.py", folder
+    )
+    return {path: (folder / path).read_text() for path in paths if path.suffix == ".py"}
+
+
+def played(interpreter, library, settings, epochs):
+    with board_link.spawn(interpreter.path, settings, library) as link:
+        answers = [
+            link.exchange(base=base).output + link.exchange(rover=rover).output for rover, base in epochs
+        ]
+        status = link.status()
+    return b"".join(answers), status
+
+
+def assert_same(interpreter, libraries, settings, epochs, fix):
+    (expected, unpacked), (output, packed) = (
+        played(interpreter, each, settings, epochs) for each in libraries
+    )
+    assert output == expected
+    assert len(output) > 40 * len(epochs)
+    assert (packed["fix"], packed["faults"]) == (fix, 0)
+    assert packed.pop("live_heap") < 0.9 * unpacked.pop("live_heap")
+    assert packed | {"free_heap": 0} == unpacked | {"free_heap": 0}
+
+
+CASES = {
+    "kinematic with GLONASS": ("systems = GRC", {"systems": "GRC"}, "fixed"),
+    "long baseline": ("resolution = off", {"baseline_m": 30000}, "float"),
+    "moving base": ("mode = moving-base", {"moving_base_m": 1.5}, "fixed"),
+    "static": ("mode = static", {"path": "stand"}, "fixed"),
+    "velocity model, MAVLink": ("velocity_model = on\noutput = mavlink", {}, "fixed"),
+    "single": ("mode = single\nsmoothing = on\ntroposphere = hopfield\ndiagnostics = on", {}, "single"),
+    "SBAS awaited": ("mode = single\ncorrections = sbas", {}, "single"),
+    "PPP awaiting orbits": ("mode = ppp-kinematic", {}, "single"),
+    "base": ("role = base\nsurvey_s = 3", {"path": "stand"}, "fixed"),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_packed_rover_gives_the_same_bytes(case, libraries, unix_micropython):
+    settings, scenario, fix = CASES[case]
+    assert_same(unix_micropython, libraries, settings, list(drive(20, rate_hz=1, **scenario).epochs()), fix)
+
+
+def test_the_same_with_32_bit_floats(libraries, micropython32):
+    settings, scenario, fix = CASES["kinematic with GLONASS"]
+    assert_same(micropython32, libraries, settings, list(drive(20, rate_hz=1, **scenario).epochs()), fix)
+
+
+def test_the_same_from_a_receiver_that_sends_rtcm(libraries, unix_micropython):
+    bursts = base_bursts(drive(20, rate_hz=1, systems="GRC").simulation, 7, ephemerides=True)
+    epochs = [(burst.data, b"") for burst in bursts]
+    assert_same(unix_micropython, libraries, "mode = single\ndate = 2024-06-05", epochs, "single")
+
+
+def run_main(interpreter, library, settings, machine=MACHINE):
+    files = {
+        "machine.py": machine.encode(),
+        "network.py": NETWORK.encode(),
+        "board.py": firmware_files.board_file("pico_w"),
+        "settings.ini": settings.encode(),
+        "rover.ubx": b"".join(data for _, data in drive(20, rate_hz=1).rover[:3]),
+    }
+    ending = (
+        "import sys\nprint([name for name in sys.modules if name.endswith(('settings', 'startup', 'bly'))])"
+    )
+    main = (ROOT / "firmware/main.py").read_text()
+    return interpreter.run(main + ending, files=files, package=library / "micrortk")
+
+
+def test_main_runs_packed_and_drops_its_start_up_code(libraries, unix_micropython):
+    expected, printed = (run_main(unix_micropython, each, "receiver = other") for each in libraries)
+    assert printed == expected
+    assert ",E,1," in printed
+    assert printed.endswith("micrortk stopped\n[]\n")
+
+
+def test_the_packed_rover_joins_wifi_and_asks_a_caster(libraries, unix_micropython):
+    requests = []
+
+    def serve():
+        with listener.accept()[0] as connection:
+            requests.append(connection.recv(1000))
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(30)
+        caster = threading.Thread(target=serve)
+        caster.start()
+        url = f"ntrip://127.0.0.1:{listener.getsockname()[1]}/ROOF"
+        settings = (
+            f"receiver = other\nbase_input = ntrip\nntrip_url = {url}\nwifi_name = barn\nwifi_password = hay"
+        )
+        printed = run_main(unix_micropython, libraries[1], settings, MACHINE.replace("> 50", "> 500"))
+        caster.join()
+    assert "joins barn hay" in printed
+    assert requests[0].startswith(b"GET /ROOF HTTP/1.1\r\n")
+
+
+def test_every_packed_module_loads_and_has_what_others_import(libraries, packed_sources, unix_micropython):
+    def can_load(name):
+        return "viper_" not in name and "kernels_array" not in name  # They need a Pico, and ulab.
+
+    names = [".".join(("micrortk", *path.with_suffix("").parts)) for path in packed_sources]
+    nodes = (node for source in packed_sources.values() for node in ast.walk(ast.parse(source)))
+    imports = {ast.unparse(node) for node in nodes if isinstance(node, ast.ImportFrom)}
+    lines = [f"import {name}" for name in names] + sorted(line for line in imports if " micrortk." in line)
+    lines = list(filter(can_load, lines))
+    assert "import micrortk.protocols.novatel_navigation" in lines
+    files = {"machine.py": b"", "board.py": b""}
+    script = "".join(f"exec({line!r}, {{}})\n" for line in lines) + "print('done')"
+    assert unix_micropython.run(script, files=files, package=libraries[1] / "micrortk") == "done\n"
+
+
+def test_no_packed_code_reads_a_global_that_is_gone(packed_sources):
+    def globals_read(table):
+        yield from (each.get_name() for each in table.get_symbols() if each.is_global())
+        for child in table.get_children():
+            yield from globals_read(child)
+
+    for path, source in packed_sources.items():
+        table = symtable.symtable(source, str(path), "exec")
+        bound = {each.get_name() for each in table.get_symbols() if each.is_assigned() or each.is_imported()}
+        assert set(globals_read(table)) - bound - set(dir(builtins)) <= {
+            "__file__",
+            "ptr8",
+            "ptr16",
+            "ptr32",
+            "uint",
+        }
+
+
+def test_packing_gives_the_same_files_every_time(libraries, tmp_path):
+    """Or a second deploy would copy them all again. Another process orders its sets differently."""
+    script = "import pathlib, micrortk_host.firmware_files as files; files.compile_to(pathlib.Path(), 'pico')"
+    environment = os.environ | {"PYTHONHASHSEED": "random"}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+    first, second = (
+        {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.mpy")}
+        for folder in (libraries[1], tmp_path / "lib")
+    )
+    assert first and first == second
+
+
+def packed_program(**sources):
+    named = {f"micrortk.{name.replace('__', '.')}": source for name, source in sources.items()}
+    return pack(named, "from micrortk.main import answer", [set()])
+
+
+@pytest.fixture
+def answer_of(tmp_path, monkeypatch):
+    """Packs a small program, and runs it on CPython under another package name."""
+
+    def run(**sources):
+        for name, source in packed_program(**sources).items():
+            path = tmp_path.joinpath(*name.replace("micrortk", "packed").split(".")).with_suffix(".py")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(source.replace("micrortk", "packed"))
+        monkeypatch.syspath_prepend(tmp_path)
+        return importlib.import_module("packed.main").answer()
+
+    yield run
+    for name in [name for name in sys.modules if name.split(".")[0] == "packed"]:
+        del sys.modules[name]
+
+
+def test_names_that_shadow_or_repeat_stay_apart(answer_of):
+    helper = "_SCALE = [2]\ndef total(values):\n    return _SCALE[0] * sum(values)"
+    main = """
+from micrortk import helper
+_SCALE = [100]
+OFFSET = -3
+def answer():
+    total = [helper.total([_SCALE for _SCALE in _SCALE]), OFFSET ** 2]
+    def inner(helper, factor=_SCALE[0]):
+        return lambda extra: helper + factor + extra + total[1]
+    return total[0], inner(1)(20), inner(1, factor=0)(0)
+"""
+    assert answer_of(main=main, helper=helper) == (200, 130, 10)
+
+
+def test_attributes_survive_inheritance_class_bodies_and_strings(answer_of):
+    main = """
+FIRST, SECOND = [1], [2]
+class Parent:
+    def _hidden(self):
+        return self._level
+    def told(self, one=FIRST, two=SECOND):
+        return self._hidden() + one[0] + two[0]
+class Child(Parent):
+    _level = 10
+class Alone:
+    def __init__(self):
+        self._level, self._own, self.spoken = 20, 30, 40
+    @property
+    def both(self):
+        return self._level + self._own
+def answer():
+    return Child().told(), Alone().both, getattr(Alone(), "spoken"), type(Alone()).__name__
+"""
+    assert answer_of(main=main) == (13, 50, 40, "Alone")
+
+
+def test_a_late_import_stays_late_and_unused_code_goes():
+    packed = packed_program(
+        main="from micrortk.common import used\n"
+        "def answer():\n    from micrortk import late\n    return late.f(used())",
+        common="def used():\n    return 'needed'\ndef unused():\n    return 'ballast'",
+        late="def f(text):\n    return 'later'",
+        orphan="def g():\n    pass",
+    )
+    assert sorted(packed) == ["micrortk.late", "micrortk.main"]
+    assert [word in packed["micrortk.main"] for word in ("needed", "ballast", "later")] == [
+        True,
+        False,
+        False,
+    ]
+
+
+def test_constants_are_inlined_but_leave_float_arithmetic_to_the_board():
+    source = "DAY = 24 * 3600\nRATE = 0.1\ndef answer(self):\n    return self * DAY, self * RATE, RATE / DAY"
+    result = ast.parse(packed_program(main=source)["micrortk.main"]).body[-2].body[0].value
+    assert [ast.unparse(each) for each in result.elts[:2]] == ["self * 86400", "self * 0.1"]
+    assert (type(result.elts[2].left), type(result.elts[2].right)) == (ast.Name, ast.Name)
+
+
+def test_a_name_that_a_board_may_have_too_is_kept():
+    radio = """
+class Radio:
+    def __init__(self, port):
+        self._port = port
+    def sendbreak(self):
+        return self._port.sendbreak()
+"""
+    main = "from micrortk.rover.radio import Radio\ndef answer(port):\n    return Radio(port).sendbreak()"
+    packed = packed_program(main=main, rover__radio=radio)["micrortk.main"]
+    assert (packed.count("sendbreak"), packed.count("_port")) == (3, 0)
+
+
+@pytest.mark.parametrize(
+    ("main", "message"),
+    [
+        ("def answer():\n    global count\n    count = 1", "line 2 has a Global"),
+        ("from micrortk import other\ndef answer():\n    return other", "uses the module other"),
+        ("from micrortk.other import absent\nanswer = absent", "absent is imported from it"),
+        ("from micrortk import other\nclass Same: pass\nanswer = Same, other.Same", "two classes named Same"),
+    ],
+)
+def test_what_cannot_be_packed_safely_is_refused(main, message):
+    with pytest.raises(PackingError, match=message):
+        packed_program(main=main, other="class Same: pass")
