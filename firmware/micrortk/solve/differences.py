@@ -31,16 +31,19 @@ class Differences:
         self._arcs: list[Arc] = []
         self.age_ms = self.last_ms = 0
 
-    def form(self, tracks: list[Track], viewpoint: Viewpoint, now_ms: int, spread_m2: float) -> list[Arc]:
-        """The arcs that both receivers observe now. `spread_m2` is the baseline's share of a phase's variance."""
+    def form(
+        self, tracks: list[Track], viewpoint: Viewpoint, now_ms: int, baseline_m: float, spread_m: float
+    ) -> list[Arc]:
+        """The arcs that both receivers observe now. `spread_m` is the atmosphere that does not cancel."""
         self._pair(tracks, now_ms)
         self._arcs = arcs = []
         self.age_ms = self._max_age_ms
         locked, steps_um = [], []
-        overhead = (2 * PHASE_VARIANCE_M2 + spread_m2) * _VARIANCE_UNITS
+        overhead = (2 * PHASE_VARIANCE_M2 + spread_m * spread_m) * _VARIANCE_UNITS
+        parallax = (baseline_m / 2e7) ** 2 * _VARIANCE_UNITS  # How much of an orbit's error is left.
         for track in tracks:
             predicted_um = track.sight.predicted_um - track.jump_um
-            track_variance = int(track.noise * overhead)
+            track_variance = int(track.noise * overhead + track.variance_m2 * parallax)
             for arc in track.arcs:
                 arc.phase_m = None
                 arc.rover = rover = find(track.observations, arc.signal)

@@ -29,6 +29,7 @@ _LOOSE_CYCLES = 500.0  # A prior that only keeps a new ambiguity determined.
 # Multipath keeps its value for this long, so epochs closer together say little that is new.
 _CODE_MEMORY_S = 20.0
 _PHASE_MEMORY_S = 3.0
+_LONG_CODE_MEMORY_S = 200.0  # Where a fix takes many minutes, the slowest part of it is what counts.
 
 
 class Sample:
@@ -82,7 +83,8 @@ class FloatFilter:
         before = self.information
         states, common = self._predict(snapshot, elapsed_s)
         self._origin_um, self._last_ms = snapshot.origin_um, snapshot.now_ms
-        code_scale = snapshot.code_scale * max(1.0, _CODE_MEMORY_S / elapsed_s)
+        memory_s = _LONG_CODE_MEMORY_S if self.atmosphere else _CODE_MEMORY_S
+        code_scale = snapshot.code_scale * max(1.0, memory_s / elapsed_s)
         for gradient, value_m, weight, clock, arc in snapshot.codes:
             common.append(
                 (self._terms(gradient, ("code", clock), arc, 1.0), value_m, math.sqrt(code_scale / weight))
@@ -107,11 +109,13 @@ class FloatFilter:
             worst = self._worst(snapshot)
             yield 20 * len(snapshot.samples)
             if not worst or attempt == 2:
-                return
+                break
             snapshot.samples.remove(worst)
             snapshot.locks.remove(worst.lock)
             if worst.arc.lock is worst.lock:
                 worst.arc.restart()
+        if self.atmosphere:
+            self.atmosphere.learn(self.estimates, elapsed_s)
 
     def _predict(self, snapshot: Snapshot, elapsed_s: float) -> "tuple[list[Any], list[Equation]]":
         """The states other than ambiguities, and the equations that carry them to the snapshot."""

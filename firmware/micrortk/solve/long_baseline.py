@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from micrortk.numeric.information import Equation
 
 # Each state is a Gauss-Markov process: a standard deviation that grows with the baseline, and a memory.
-_IONOSPHERE_PER_METRE = 2e-6
+_QUIET_IONOSPHERE = 1e-6  # For each metre of baseline. A restless one is learned from the estimates.
 _IONOSPHERE_MEMORY_S = 3600.0
 _TROPOSPHERE_MEMORY_S = 36000.0
 _L1_WAVELENGTH_M = 0.19029367
@@ -27,6 +27,8 @@ class Atmosphere:
     def __init__(self, base: Base, place: Place) -> None:
         self._base = base
         self._place = place
+        self._activity = 1.5
+        self._sigmas_m: dict[int, float] = {}
 
     def __call__(
         self, information: Information, snapshot: Snapshot, elapsed_s: float
@@ -42,10 +44,12 @@ class Atmosphere:
         for arc in [code[4] for code in snapshot.codes] + [sample.arc for sample in snapshot.samples]:
             sine = arc.track.sight.sin_elevation
             slant = 1 / math.sqrt(1 - 0.9 * (1 - sine * sine))  # Through a shell 350 km up.
-            sigma_m = 0.005 + _IONOSPHERE_PER_METRE * baseline_m * slant
+            sigma_m = 0.005 + self._activity * _QUIET_IONOSPHERE * baseline_m * slant
             processes[arc.track.satellite] = sigma_m, _IONOSPHERE_MEMORY_S
 
-        states = ["zenith", "east", "north"] + sorted(state for state in processes if isinstance(state, int))
+        self._sigmas_m = {state: process[0] for state, process in processes.items() if isinstance(state, int)}
+        states: list[Any] = ["zenith", "east", "north"]
+        states += sorted(self._sigmas_m)
         equations: list[Equation] = []
         for state in states:
             sigma_m, memory_s = processes[state]
@@ -57,6 +61,15 @@ class Atmosphere:
                 sigma_m *= math.sqrt(fading * (2 - fading))
             equations.append((terms, 0.0, sigma_m))
         return states, equations
+
+    def learn(self, estimates: "dict[Any, float]", elapsed_s: float) -> None:
+        """Widen the ionosphere's prior while the estimates press against it, and narrow it again after."""
+        scores = [estimates[satellite] / sigma_m for satellite, sigma_m in self._sigmas_m.items()]
+        # Estimates are drawn towards zero, so a fitting prior leaves them under one sigma.
+        excess = sum([score * score for score in scores]) / len(scores) - 0.6
+        self._activity = max(
+            1.0, min(10.0, self._activity * (1 + min(excess, 2.0) * min(elapsed_s / 200, 0.2)))
+        )
 
     def terms(self, arc: Arc, ionosphere_sign: float) -> "list[tuple[Any, float]]":
         sight = arc.track.sight

@@ -73,8 +73,8 @@ class Rtk:
         if baseline_m > _LONG_BASELINE_M and not self.slow.filter.atmosphere:
             self._lengthen(viewpoint)
         # Unless it is estimated, the atmosphere differs by about a part in a million.
-        spread_m = (0.05e-6 if self.slow.filter.atmosphere else 0.7e-6) * baseline_m
-        arcs = differences.form(tracks, viewpoint, now_ms, spread_m * spread_m)
+        spread_m = (0.0 if self.slow.filter.atmosphere and self.slow.conditioned else 0.7e-6) * baseline_m
+        arcs = differences.form(tracks, viewpoint, now_ms, baseline_m, spread_m)
         self._compare_receivers(epoch)
 
         answer = None
@@ -143,7 +143,7 @@ class Rtk:
         self.slow.filter.reset()  # Its ambiguities have soaked up the atmosphere.
         self.slow.filter.atmosphere = atmosphere = Atmosphere(self.base, viewpoint.place)
         self.slow.filter.priors.append(atmosphere)
-        self.slow.has_memory = True
+        self.slow.has_memory, self.slow.conditioned = True, None
         if type(self._models.troposphere).__name__ == "Saastamoinen":
             self._models.troposphere = NiellTroposphere()
 
@@ -222,9 +222,9 @@ class Rtk:
         if not good or holding.doubt:
             return None
         covariance = scaled(fit.covariance, holding.scale.value)
-        if slow.filter.atmosphere:
+        if slow.filter.atmosphere and slow.conditioned:
             # The fit takes the atmosphere as known; the filter knows better.
-            if not slow.conditioned or sum(slow.conditioned[1][:3]) > 4 * MOST_VARIANCE_M2:
+            if sum(slow.conditioned[1][:3]) > 4 * MOST_VARIANCE_M2:
                 return None
             covariance = max(covariance, slow.conditioned[1])
         return FIXED, fit, covariance

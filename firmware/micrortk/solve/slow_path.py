@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     Estimate = tuple[tuple[int, int, int], tuple[float, ...]]  # A position and its covariance.
 
 _TRUST = 3.0  # Times the evidence that is enough to use an integer: enough to hold it.
-_TRUST_AFTER_MS = 10000  # Or so long without a search that failed to find it.
+_TRUST_AFTER_MS = 10000  # Or so long without a search that failed to find it; longer on a long baseline.
 _LONGEST_AUDIT_GAP_MS = 30000
 
 
@@ -69,6 +69,7 @@ class SlowPath:
         if not given or len(integers) > 2 * len(given):
             self.ratio = ratio
             self._searched_ms = self._audited_ms = snapshot.now_ms
+        patience_ms = _TRUST_AFTER_MS * (20 if self.filter.atmosphere else 1)
         anchored = [sample.arc.group for sample in given]
         refounded = [lock.arc.group for lock in integers if lock.arc.group not in anchored]
         for lock in snapshot.locks:
@@ -80,9 +81,7 @@ class SlowPath:
                 lock.hold(integer, False)
                 lock.found_ms = snapshot.now_ms
             if integer is not None and self._resolution == "hold":
-                lock.trusted = (
-                    odds > _TRUST * CONVINCING or snapshot.now_ms - lock.found_ms >= _TRUST_AFTER_MS
-                )
+                lock.trusted = odds > _TRUST * CONVINCING or snapshot.now_ms - lock.found_ms >= patience_ms
 
     def _audit(self, snapshot: Snapshot, held: list[Sample]) -> "Work[bool]":
         """Search the held integers afresh. If the float filter now clearly prefers others, drop them: True."""
