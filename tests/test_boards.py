@@ -1,5 +1,7 @@
 """What goes onto a board: its files, the real main.py, the link over the console, and `micrortk deploy`."""
 
+import contextlib
+import datetime
 import json
 import re
 import shutil
@@ -68,6 +70,23 @@ def run_main(interpreter, board, settings):
     prelude += "hardware.complain = lambda text, led: sys.exit(print(text))\n"
     ending = "print([name for name in sys.modules if name.endswith(('settings', 'startup', 'assembly'))])"
     return interpreter.run(prelude + (ROOT / "firmware/main.py").read_text() + ending, files=files)
+
+
+@contextlib.contextmanager
+def emulated_console(pico_image, root, scratch):
+    """The port of a Pico in rp2040py, which can write its flash. It starts with the files of `root`."""
+    image, log = scratch / "flash.img", scratch / "log"
+    image.write_bytes(flash.contents(pico_image, root)[-1408 * 1024 :])  # The file system alone.
+    command = sys.executable, "-um", "rp2040py", "micropython", "--pty"
+    options = "--image", pico_image, "--littlefs", image
+    with (
+        log.open("w") as file,
+        running(*command, *options, stdin=subprocess.DEVNULL, stdout=file, stderr=file),
+    ):
+        port = eventually(lambda: re.search(r"listening on (\S+)", log.read_text()), "rp2040py")[1]
+        with serial.Serial(port, timeout=1) as console:
+            eventually(lambda: console.write(b"\r") and b">>> " in console.read(1000), "the board's prompt")
+        yield port
 
 
 @pytest.fixture(scope="module")
@@ -180,37 +199,37 @@ def test_deploy_finishes_an_interrupted_one_on_an_emulated_pico(pico_image, comp
     (library / "rover/hardware.py").write_text("raise ImportError('left by mip')")
     (root / "main.py").write_text("print('my own')")
     (root / "settings.ini").write_text("rate_hz = 2")
-    image = tmp_path / "flash.img"
-    image.write_bytes(flash.contents(pico_image, root)[-1408 * 1024 :])  # The file system alone.
-    command = (
-        sys.executable,
-        "-um",
-        "rp2040py",
-        "micropython",
-        "--image",
-        pico_image,
-        "--littlefs",
-        image,
-        "--pty",
-    )
-    with (
-        open(tmp_path / "log", "w") as log,
-        running(*command, stdin=subprocess.DEVNULL, stdout=log, stderr=log),
-    ):
-        port = eventually(
-            lambda: re.search(r"listening on (\S+)", (tmp_path / "log").read_text()), "rp2040py"
-        )[1]
-        with serial.Serial(port, timeout=1) as console:
-            eventually(lambda: console.write(b"\r") and b">>> " in console.read(1000), "the board's prompt")
+    with emulated_console(pico_image, root, tmp_path) as port:
         assert main(["deploy", "--board", "pico", "--port", port, "--no-start"]) == 0
-        printed = capsys.readouterr().out
         script = "print(open('settings.ini').read(), open('main.py.1.bak').read())"
-        kept = subprocess.check_output(
-            [sys.executable, "-m", "mpremote", "connect", port, "exec", script], text=True
-        )
-        with board_link.connect(port) as link:
-            answer = link.exchange(rover=drive().rover[0][1])
+        command = sys.executable, "-m", "mpremote", "connect", port, "exec", script
+        assert subprocess.check_output(command, text=True).strip() == "rate_hz = 2 print('my own')"
+    printed = capsys.readouterr().out
     assert "3 files copied, settings.ini kept" in printed
     assert "micrortk imports" in printed
-    assert kept.strip() == "rate_hz = 2 print('my own')"
-    assert [gga.quality for gga in ggas(answer.output)] == [0]
+
+
+def test_the_link_over_the_console_of_an_emulated_pico(pico_image, compiled, tmp_path, monkeypatch):
+    monkeypatch.setattr(board_link, "_PATIENCE_S", 300)  # This emulator is far slower than a Pico.
+    root = shutil.copytree(compiled, tmp_path / "root", ignore=shutil.ignore_patterns("main.py"))
+    with emulated_console(pico_image, root, tmp_path) as port, board_link.connect(port) as link:
+        answer = link.exchange(rover=drive().rover[0][1])
+    assert [gga.time for gga in ggas(answer.output)] == [datetime.time(3, 4, 42)]
+    assert 0 < answer.latency_ms < answer.busy_ms
+
+
+def test_ctrl_c_stops_the_watchdog_of_an_emulated_pico(pico_image, tmp_path):
+    script = """
+import machine
+from micrortk.rover import hardware
+def show():
+    print("enabled", machine.mem32[0x40058000] >> 30 & 1)
+class Interrupted:
+    def step(self):
+        show()
+        raise KeyboardInterrupt
+hardware.run(Interrupted(), hardware.Panel(None, 0, True))
+show()
+"""
+    run = emulator.run(pico_image, firmware_files.compile_to(tmp_path, "pico", packed=False), script=script)
+    assert re.findall(r"enabled (\d)", run.usb.text) == ["1", "0"]
