@@ -5,36 +5,33 @@ variance. Only orthogonal steps touch it, so it stays sound in 32-bit floats, wh
 covariance update does not. A state is any hashable key.
 """
 
-import sys
-
 from micrortk.numeric import kernels_plain
-from micrortk.numeric.kernels_plain import add_scaled, zeros
+from micrortk.numeric.vectors import add_scaled, from_values, inner, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
     from typing import Any, TypeVar
 
-    from micrortk.numeric.kernels_plain import Row
+    from micrortk.numeric.vectors import Vector
 
     Result = TypeVar("Result")
     Work = Generator[int, None, Result]
-    Kernel = Callable[[list[Row]], Iterator[int]]
+    Kernel = Callable[[list[Vector]], Iterator[int]]
     # (state, coefficient) pairs, what they add up to, and that value's standard deviation.
     Equation = tuple[Sequence[tuple[Any, float]], float, float]
 
 
-def best_kernel(as_on_board: bool) -> "Kernel":
-    """ulab or numpy where present. A PC that replays a stock board keeps to that board's arithmetic."""
-    if not as_on_board or sys.implementation.name == "micropython":
-        for library in ("ulab", "numpy"):
-            try:
-                __import__(library)
-            except ImportError:
-                continue
-            from micrortk.numeric.kernels_array import triangularize
+def best_kernel(plain: bool) -> "Kernel":
+    """That of ulab or numpy where one is present, unless the plain one is asked for."""
+    for library in () if plain else ("ulab", "numpy"):
+        try:
+            __import__(library)
+        except ImportError:
+            continue
+        from micrortk.numeric.kernels_array import triangularize
 
-            return triangularize
+        return triangularize
     return kernels_plain.triangularize
 
 
@@ -54,7 +51,7 @@ class Information:
     def __init__(self, kernel: "Kernel") -> None:
         self.kernel = kernel
         self.states: list[Any] = []
-        self.rows: list[Row] = []
+        self.rows: list[Vector] = []
         self.misfit = 0.0  # The squared residuals that the step which made this could not absorb.
 
     def step(
@@ -83,19 +80,26 @@ class Information:
         last = len(columns)
         yield 3 * len(equations) + last
 
+        # Old columns that stay neighbours move together: their start, stop and new start.
+        count = len(self.states)
+        runs: list[list[int]] = []
+        for index, state in enumerate(self.states):
+            if state in known:
+                continue
+            if runs and runs[-1][1] == index and columns[state] == columns[self.states[index - 1]] + 1:
+                runs[-1][1] += 1
+            else:
+                runs.append([index, index + 1, columns[state]])
+        values = from_values([known.get(state, 0.0) for state in self.states])
         rows = []
-        targets = [columns.get(state, -1) for state in self.states]
-        for start, old in enumerate(self.rows):
+        for index, old in enumerate(self.rows):
             row = zeros(last + 1)
-            value = old[-1]
-            for index in range(start, len(targets)):
-                if targets[index] >= 0:
-                    row[targets[index]] = old[index]
-                else:
-                    value -= old[index] * known[self.states[index]]
-            row[last] = value
+            for start, stop, place in runs:
+                if stop > index:
+                    add_scaled(row, place, 1.0, old, start, stop)
+            row[last] = old[count] - inner(old, values, index, count) if known else old[count]
             rows.append(row)
-            yield len(targets) - start + 5
+            yield 3 * len(runs) + 15
         for terms, value, sigma in equations:
             row = zeros(last + 1)
             for state, coefficient in terms:
@@ -105,7 +109,7 @@ class Information:
                     row[columns[state]] = coefficient / sigma
             row[last] = value / sigma
             rows.append(row)
-            yield 12
+            yield 10 + 2 * len(terms)
 
         result = Information(self.kernel)
         if rows:
@@ -126,14 +130,11 @@ class Information:
 
     def estimates(self) -> "Work[dict[Any, float]]":
         count = len(self.states)
-        values = [0.0] * count
+        values = zeros(count)
         for index in range(count - 1, -1, -1):
             row = self.rows[index]
-            value = row[count]
-            for other in range(index + 1, count):
-                value -= row[other] * values[other]
-            values[index] = value / row[index]
-            yield count - index + 2
+            values[index] = (row[count] - inner(row, values, index + 1, count)) / row[index]
+            yield 12
         return dict(zip(self.states, values))
 
     def covariance(self, states: "Sequence[Any]") -> "Work[list[list[float]]]":
@@ -146,8 +147,7 @@ class Information:
             root[start] = 1.0
             for index in range(start, count):
                 root[index] /= self.rows[index][index]
-                add_scaled(root, -root[index], self.rows[index], index + 1)
-                yield count - index + 3
+                add_scaled(root, index + 1, -root[index], self.rows[index], index + 1, count)
+                yield 10
             roots.append(root)
-        yield count * len(states) ** 2 >> 1
-        return [[sum(a * b for a, b in zip(first, second)) for second in roots] for first in roots]
+        return [[inner(first, second, 0, count) for second in roots] for first in roots]

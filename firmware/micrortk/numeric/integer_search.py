@@ -9,12 +9,12 @@ square-root information of the ambiguities, so no covariance is ever formed. The
 import math
 
 from micrortk.numeric.compiler import const
-from micrortk.numeric.kernels_plain import add_scaled, zeros
+from micrortk.numeric.vectors import add_scaled, inner, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from micrortk.numeric.information import Work
-    from micrortk.numeric.kernels_plain import Row
+    from micrortk.numeric.vectors import Vector
 
 _MOST_MOVES = const(20000)
 
@@ -29,17 +29,17 @@ class Candidates:
 
 
 def search(
-    information: "list[Row]", most_failure_rate: float = 1.0, most_steps: int = 20000
+    information: "list[Vector]", most_failure_rate: float = 1.0, most_steps: int = 20000
 ) -> "Work[Candidates | None]":
     """Search the states of an `Information`'s rows. None if the model is too weak or the search too long."""
     count = len(information)
     rows, weights = [], []
     for index, source in enumerate(information):
         row = zeros(count + 1)
-        add_scaled(row, 1 / source[index], source, index + 1)
+        add_scaled(row, index + 1, 1 / source[index], source, index + 1, count + 1)
         rows.append(row)
         weights.append(source[index] * source[index])
-        yield count - index + 5
+        yield 20
     basis = yield from _decorrelate(rows, weights)
     success_rate = 1.0
     for weight in weights:
@@ -55,7 +55,7 @@ def search(
     return Candidates(found, 1 - success_rate)
 
 
-def _decorrelate(rows: "list[Row]", weights: list[float]) -> "Work[list[list[int]]]":
+def _decorrelate(rows: "list[Vector]", weights: list[float]) -> "Work[list[list[int]]]":
     """Change variables until the last are the best determined. Gives each new one in the old ones."""
     basis = [[int(row == column) for row in range(len(rows))] for column in range(len(rows))]
 
@@ -69,7 +69,7 @@ def _decorrelate(rows: "list[Row]", weights: list[float]) -> "Work[list[list[int
         target, source = basis[second], basis[first]
         for index in range(len(source)):
             target[index] -= multiple * source[index]
-        return first + len(source) // 3 + 3
+        return 4 * first + len(source) // 2 + 6
 
     second = 1
     for _ in range(_MOST_MOVES):
@@ -82,31 +82,31 @@ def _decorrelate(rows: "list[Row]", weights: list[float]) -> "Work[list[list[int
         swapped_weight = weights[first] * link * link + weights[second]
         if swapped_weight > 0.9 * weights[first]:
             second += 1
-            yield 5
+            yield 9
             continue
         # The rest of the column is reduced only where it could grow enough to cost precision.
         for index in range(first, -1 if abs(whole) > 1 else first - 1, -1):
             yield reduce(index, second)
         swapped_link = weights[first] * link / swapped_weight
         weights[first], weights[second] = swapped_weight, weights[first] * weights[second] / swapped_weight
-        add_scaled(upper, -link, lower, second + 1)
-        add_scaled(lower, swapped_link, upper, second + 1)
+        add_scaled(upper, second + 1, -link, lower, second + 1, len(upper))
+        add_scaled(lower, second + 1, swapped_link, upper, second + 1, len(upper))
         lower[second] = swapped_link
         rows[first], rows[second] = lower, upper
         for row in rows[:first]:
             row[first], row[second] = row[second], row[first]
         basis[first], basis[second] = basis[second], basis[first]
-        yield 2 * len(rows) - second + 8
+        yield 2 * first + 28
         second = max(1, first)
     return basis
 
 
 def _enumerate(
-    rows: "list[Row]", weights: list[float], most_steps: int
+    rows: "list[Vector]", weights: list[float], most_steps: int
 ) -> "Work[list[tuple[float, list[int]]]]":
     """Depth first from the last variable, nearest integers first, within the second-best cost so far."""
     count = len(rows)
-    vector, strides = [0] * count, [0] * count
+    vector, strides = zeros(count), [0] * count
     centres, costs = zeros(count), zeros(count + 1)
     found: list[tuple[float, list[int]]] = []
     bound = 1e30
@@ -115,18 +115,16 @@ def _enumerate(
         if descend:
             level -= 1
             row = rows[level]
-            centre = row[count]
-            for index in range(level + 1, count):
-                centre -= row[index] * vector[index]
+            centre = row[count] - inner(row, vector, level + 1, count)
             centres[level] = centre
             vector[level] = round(centre)
             strides[level] = 1 if centre > vector[level] else -1
-            yield count - level + 8
+            yield 22
         else:
             stride = strides[level]
             vector[level] += stride
             strides[level] = -stride - (1 if stride > 0 else -1)
-            yield 5
+            yield 14
         miss = vector[level] - centres[level]
         cost = costs[level] = costs[level + 1] + weights[level] * miss * miss
         descend = cost < bound and level > 0
@@ -135,7 +133,7 @@ def _enumerate(
             if level == count:
                 return found
         elif not level:
-            found = sorted(found + [(cost, vector[:])])[:2]
+            found = sorted(found + [(cost, [int(value) for value in vector])])[:2]
             if len(found) == 2:
                 bound = found[1][0]
     return []

@@ -8,26 +8,29 @@ if TYPE_CHECKING:
 
     import numpy
 
-    from micrortk.numeric.kernels_plain import Row
+    from micrortk.numeric.vectors import Vector
 else:
     try:
         from ulab import numpy
     except ImportError:
         import numpy
 
-from micrortk.numeric.kernels_plain import from_values
+from micrortk.numeric.vectors import from_values
 
 
-def triangularize(rows: "list[Row]") -> "Iterator[int]":
+def triangularize(rows: "list[Vector]") -> "Iterator[int]":
     """Make the rows upper triangular in all but their last column, by Householder reflections."""
     height, width = len(rows), len(rows[0])
     matrix = numpy.array(rows)
-    yield height * width >> 3
+    steps = min(width - 1, height - 1)
+    yield height * width >> 2
     if hasattr(numpy, "einsum") and matrix.itemsize == 8:
         # The same from LAPACK. ulab has none, and for 32-bit input it would work in 64.
         rows[:] = numpy.linalg.qr(matrix, mode="r").tolist()
+        for column in range(steps):
+            yield _cost(height - column, width - column)
         return
-    for column in range(min(width - 1, height - 1)):
+    for column in range(steps):
         block = matrix[column:, column:]
         # The largest leads, or a heavy row would round the light ones away.
         leader = int(numpy.argmax(abs(block[:, 0])))
@@ -43,7 +46,10 @@ def triangularize(rows: "list[Row]") -> "Iterator[int]":
             blend = numpy.dot(block.transpose(), mirror) / (size * (head + size))
             block -= mirror.reshape((height - column, 1)) * blend
             block[1:, 0] = 0.0
-        yield 30 + (height - column) * (width - column) // 5
+        yield _cost(height - column, width - column)
     for index in range(height):
         rows[index] = from_values(matrix[index].tolist())
-    yield height * width >> 3
+
+
+def _cost(height: int, width: int) -> int:
+    return 30 + height * width // 5

@@ -1,14 +1,17 @@
 """The small adjustment behind every fast solution: three coordinates, and a clock for each group.
 
 A measurement is a tuple (gradient, value, weight, group, owner), and says that
-value = gradient . offset + clocks[group], with variance 1 / weight. Taking each group's mean out
+value = gradient . offset + clock(group), with variance 1 / weight. Taking each group's mean out
 leaves a 3 x 3 system, so the cost is linear in the measurements.
 """
 
 import math
 
+from micrortk.numeric.vectors import add_scaled, from_values, inner, product
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
     Measurement = tuple[tuple[float, ...], float, float, Any, Any]
@@ -33,44 +36,48 @@ class Fit:
         groups: dict[Any, list[Measurement]] = {}
         for measurement in measurements:
             groups.setdefault(measurement[3], []).append(measurement)
-        if len(measurements) - len(groups) < 3:
+        count = len(measurements)
+        if count - len(groups) < 3:
             return
+        if len(groups) > 1:
+            self.measurements = measurements = [one for members in groups.values() for one in members]
+        xs, ys, zs, values, weights = (
+            from_values([one[0][0] for one in measurements]),
+            from_values([one[0][1] for one in measurements]),
+            from_values([one[0][2] for one in measurements]),
+            from_values([one[1] for one in measurements]),
+            from_values([one[2] for one in measurements]),
+        )
 
-        xx = yy = zz = xy = yz = zx = xv = yv = zv = 0.0
-        self._means = means = {}
+        ones = from_values([1.0] * count)
+        self.groups: dict[Any, list[float]] = {}  # Each one's total weight, mean gradient and mean value.
+        start = 0
         for group, members in groups.items():
-            # Differences from one member keep the sums small, and that member needs no arithmetic.
-            (x0, y0, z0), v0, total, _, _ = members[0]
-            sum_x = sum_y = sum_z = sum_v = 0.0
-            for (x, y, z), v, weight, _, _ in members[1:]:
-                x, y, z, v = x - x0, y - y0, z - z0, v - v0
-                wx, wy, wz = weight * x, weight * y, weight * z
-                total += weight
-                sum_x, sum_y, sum_z, sum_v = sum_x + wx, sum_y + wy, sum_z + wz, sum_v + weight * v
-                xx, yy, zz = xx + wx * x, yy + wy * y, zz + wz * z
-                xy, yz, zx = xy + wx * y, yz + wy * z, zx + wz * x
-                xv, yv, zv = xv + wx * v, yv + wy * v, zv + wz * v
-            x, y, z, v = sum_x / total, sum_y / total, sum_z / total, sum_v / total
-            xx, yy, zz = xx - sum_x * x, yy - sum_y * y, zz - sum_z * z
-            xy, yz, zx = xy - sum_x * y, yz - sum_y * z, zx - sum_z * x
-            xv, yv, zv = xv - sum_x * v, yv - sum_y * v, zv - sum_z * v
-            means[group] = (x + x0, y + y0, z + z0, v + v0, total)
+            stop = start + len(members)
+            total = inner(weights, ones, start, stop)
+            means = self.groups[group] = [total]
+            for column in xs, ys, zs, values:
+                means.append(inner(weights, column, start, stop) / total)
+                add_scaled(column, start, -means[-1], ones, start, stop)
+            start = stop
 
-        covariance = inverse((xx, yy, zz, xy, yz, zx))
+        wx, wy, wz = product(weights, xs), product(weights, ys), product(weights, zs)
+        pairs = (wx, xs), (wy, ys), (wz, zs), (wx, ys), (wy, zs), (wz, xs)
+        covariance = inverse([inner(left, right, 0, count) for left, right in pairs])
         if covariance is None:
             return
-        self.covariance = xx, yy, zz, xy, yz, zx = covariance
-        dx, dy, dz = xx * xv + xy * yv + zx * zv, xy * xv + yy * yv + yz * zv, zx * xv + yz * yv + zz * zv
-        self.offset = dx, dy, dz
-        self.clocks = clocks = {g: v - x * dx - y * dy - z * dz for g, (x, y, z, v, _) in means.items()}
-        self.residuals = residuals = []
-        chi_square = 0.0
-        for (x, y, z), v, weight, group, _ in measurements:
-            v -= clocks[group] + x * dx + y * dy + z * dz
-            residuals.append(v)
-            chi_square += weight * v * v
-        self.chi_square = chi_square
-        self.redundancy = len(measurements) - len(groups) - 3
+        self.covariance = covariance
+        self.offset = offset = times(covariance, [inner(column, values, 0, count) for column in (wx, wy, wz)])
+        for column, step in zip((xs, ys, zs), offset):
+            add_scaled(values, 0, -step, column, 0, count)
+        self.residuals = values
+        self.chi_square = inner(product(weights, values), values, 0, count)
+        self.redundancy = count - len(groups) - 3
+
+    def clock(self, group: "Any" = None) -> float:
+        """Of a group in `groups`; by default the first measurement's."""
+        _, x, y, z, value = self.groups[self.measurements[0][3] if group is None else group]
+        return value - x * self.offset[0] - y * self.offset[1] - z * self.offset[2]
 
     def passes(self, scale: float = 1.0) -> bool:
         """The chi-square test, with all variances taken `scale` times."""
@@ -79,7 +86,7 @@ class Fit:
 
     def predicted_variance(self, gradient: tuple[float, ...], group: "Any") -> float:
         """Of the value that the fit predicts for a measurement."""
-        mean_x, mean_y, mean_z, _, total = self._means[group]
+        total, mean_x, mean_y, mean_z, _ = self.groups[group]
         x, y, z = gradient[0] - mean_x, gradient[1] - mean_y, gradient[2] - mean_z
         xx, yy, zz, xy, yz, zx = self.covariance
         return 1 / total + x * (xx * x + 2 * xy * y) + y * (yy * y + 2 * yz * z) + z * (zz * z + 2 * zx * x)
@@ -96,7 +103,13 @@ def scaled(values: tuple[float, ...], factor: float) -> tuple[float, ...]:
     return tuple([factor * value for value in values])
 
 
-def inverse(matrix: tuple[float, ...]) -> tuple[float, ...] | None:
+def times(matrix: tuple[float, ...], vector: "Sequence[float]") -> tuple[float, float, float]:
+    xx, yy, zz, xy, yz, zx = matrix
+    x, y, z = vector
+    return xx * x + xy * y + zx * z, xy * x + yy * y + yz * z, zx * x + yz * y + zz * z
+
+
+def inverse(matrix: "Sequence[float]") -> tuple[float, ...] | None:
     """Of a symmetric 3 x 3 matrix; None if it is not clearly positive definite in 32 bits."""
     xx, yy, zz, xy, yz, zx = matrix
     a, b, c = yy * zz - yz * yz, yz * zx - xy * zz, xy * yz - yy * zx
@@ -119,6 +132,7 @@ def robust_fit(measurements: "list[Measurement]", rounds: int, scale: float = 1.
         order = sorted(range(len(scores)), key=lambda index: -scores[index])
         # With much to spare, several can go in one round.
         leaving = [index for index in order[: 1 + fit.redundancy // 8] if scores[index] >= 0.7 * worst]
+        measurements = fit.measurements
         rejected += [measurements[index] for index in leaving]
         measurements = [one for index, one in enumerate(measurements) if index not in leaving]
         fit = Fit(measurements)

@@ -1,6 +1,6 @@
 """Carries a sight from one epoch to the next by its derivatives, for a sixth of the work of a new one.
 
-Over the second that a sight may coast, its prediction strays by a millimetre at most.
+Over the two seconds that a sight may coast, it strays by 0.2 mm at 10 m/s and by 2 mm at 50 m/s.
 """
 
 import math
@@ -10,7 +10,7 @@ from micrortk.solve.geometry import SCALE_HEIGHT_M, Sight, Viewpoint, make_sight
 
 LONGEST_STEP_M = 15.0
 LONGEST_STEP_MS = 260
-LIFE_MS = 1000
+LIFE_MS = 2000
 _GM_M3PS2 = 3.986005e14
 
 

@@ -6,20 +6,30 @@ MODES = ("single", "kinematic", "static", "dgps", "fixed", "moving-base", "ppp-s
 class Profile:
     """The capacities of a machine, and the time that it can spare for the slow path."""
 
-    def __init__(self, satellites: int, bands: int, ambiguities: int, slices: tuple[int, int] | None) -> None:
+    def __init__(
+        self,
+        satellites: int,
+        bands: int,
+        ambiguities: int,
+        slices: tuple[int, int] | None,
+        arrays: bool = False,
+    ) -> None:
         self.satellites = satellites
         self.bands = bands
         self.ambiguities = ambiguities  # In the float filter; further signals join a fix by rounding.
         # Slices of slow work in a second of GNSS time, and how many of them each rover epoch uses up.
         # None: the slow path finishes before each answer, and all ephemerides are kept.
         self.slices = slices
+        # Use ulab or numpy where present. It changes the pace, so a replay must know what the board had.
+        self.arrays = arrays
 
 
 PROFILES = {
-    "pico": Profile(12, 2, 20, (90, 12)),
-    "esp32": Profile(12, 2, 16, (180, 12)),
+    "pico": Profile(12, 2, 20, (80, 13)),
+    "pico-ulab": Profile(16, 2, 16, (80, 13), arrays=True),
+    "esp32": Profile(12, 2, 16, (160, 13)),
     "large": Profile(20, 3, 30, (400, 24)),
-    "host": Profile(64, 3, 48, None),
+    "host": Profile(64, 3, 48, None, arrays=True),
 }
 
 _CHOICES = {

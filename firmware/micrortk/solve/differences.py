@@ -138,7 +138,7 @@ class Differences:
         ]
         if from_codes and not any(arc.lock for arc in arcs):
             # No phase carries the clock on. GLONASS integers need it to a metre or so.
-            clock_m = fit.clocks.get(_GLONASS_L1, fit.clocks[fit.measurements[0][3]])
+            clock_m = fit.clock(_GLONASS_L1 if _GLONASS_L1 in fit.groups else None)
             self._clock_um = self._code_clock_um + int(1e6 * clock_m)
         for arc in arcs:
             if not arc.lock:

@@ -76,9 +76,9 @@ class Holding:
             if arc.group not in anchored:
                 anchored.append(arc.group)
                 lock.hold(0, True)
-            if arc.group not in fit.clocks:
+            if arc.group not in fit.groups:
                 continue
-            cycles = (arc.phase_m - dot(gradient, fit.offset) - fit.clocks[arc.group]) / arc.wavelength_m
+            cycles = (arc.phase_m - dot(gradient, fit.offset) - fit.clock(arc.group)) / arc.wavelength_m
             miss = abs(cycles - round(cycles))
             variance_m2 = 1 / arc.phase_weight + fit.predicted_variance(gradient, arc.group)
             if self.scale.value * variance_m2 > (0.25 * arc.wavelength_m) ** 2:

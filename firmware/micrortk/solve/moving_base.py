@@ -6,7 +6,7 @@ from micrortk.gnss.geodesy import Place, difference_m, dot, moved, norm, varianc
 from micrortk.gnss.observations import Epoch
 from micrortk.gnss.solution import FIXED, FLOAT, NO_BASE, Solution
 from micrortk.numeric.information import Information
-from micrortk.numeric.least_squares import robust_fit, scaled
+from micrortk.numeric.least_squares import robust_fit, scaled, times
 from micrortk.solve.base import Base
 from micrortk.solve.float_filter import POSITION, Snapshot
 from micrortk.solve.geometry import Viewpoint
@@ -75,7 +75,7 @@ class MovingBase(Base):
         if self.problem:
             return
         self._velocity_mps = motion.offset if motion.passes() else None
-        clock_um = first_um + int(1e6 * fit.clocks[fit.measurements[0][3]])
+        clock_um = first_um + int(1e6 * fit.clock())
         self._time_ns = self.epoch.time_ns - clock_um * 1000 // 299792458
         self.position_um = moved(viewpoint.position_um, fit.offset)
         self.viewpoint = Viewpoint(self._models, self.epoch, self.position_um)
@@ -137,11 +137,10 @@ def _on_sphere(
     baseline_m: tuple[float, float, float], covariance_m2: tuple[float, ...], length_m: float
 ) -> tuple[float, float, float]:
     """An iterated update by the known length: each pass linearises at the last result."""
-    xx, yy, zz, xy, yz, zx = covariance_m2
     result_m = baseline_m
     for _ in range(3):
         direction = scaled(result_m, 1 / (norm(result_m) or 1.0))
-        pull = dot((xx, xy, zx), direction), dot((xy, yy, yz), direction), dot((zx, yz, zz), direction)
+        pull = times(covariance_m2, direction)
         gain = (length_m - dot(direction, baseline_m)) / (dot(direction, pull) + 0.003**2)
         result_m = (
             baseline_m[0] + gain * pull[0],

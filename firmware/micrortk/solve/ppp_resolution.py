@@ -8,7 +8,7 @@ import math
 from micrortk.numeric.compiler import const
 from micrortk.numeric.information import Information, finish
 from micrortk.numeric.integer_search import Candidates, search
-from micrortk.numeric.kernels_plain import from_values
+from micrortk.numeric.vectors import from_values
 from micrortk.solve.ppp_arc import Arc
 from micrortk.solve.ppp_filter import PppFilter
 from micrortk.solve.ppp_ranges import Ranges

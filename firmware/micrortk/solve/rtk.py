@@ -131,6 +131,9 @@ class Rtk:
             self._differences.anchor(phases, fit.offset, clock_um)
         return answer
 
+    def is_settled(self) -> bool:
+        return self._holding.settled and not self.slow.filter.atmosphere
+
     def end_epoch(self) -> None:
         self.code = self.phase = self.step = None
         self._differences.end_epoch()

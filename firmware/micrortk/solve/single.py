@@ -115,7 +115,7 @@ class Single:
             solution.position_um = moved(viewpoint.position_um, fit.offset)
             solution.covariance_m2 = scaled(fit.covariance, self._code_scale.value)
             solution.satellites = [measurement[4].satellite for measurement in fit.measurements]
-            clock_um = self._clock_um + round(1e6 * fit.clocks[fit.measurements[0][3]])
+            clock_um = self._clock_um + round(1e6 * fit.clock())
             solution.time_ns = solution.tag_ns - clock_um * 1000 // 299792458
 
     def dop(
@@ -144,7 +144,7 @@ class Single:
         if passed and norm(fit.offset) < 10000:
             solution.velocity_mps = fit.offset
             solution.velocity_covariance_m2ps2 = scaled(fit.covariance, scale.value)
-            solution.clock_drift_mps = fit.clocks[0]
+            solution.clock_drift_mps = fit.clock()
 
 
 def _clock_of(observation: Observation) -> int:

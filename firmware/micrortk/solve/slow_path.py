@@ -27,10 +27,10 @@ class SlowPath:
     """
 
     def __init__(self, config: Config) -> None:
-        on_board = PROFILES[config.profile].slices is not None
-        self.filter = FloatFilter(best_kernel(on_board), config.mode == "static")
+        profile = PROFILES[config.profile]
+        self.filter = FloatFilter(best_kernel(not profile.arrays), config.mode == "static")
         self._resolution = config.resolution
-        self._attempts, self._most_steps = (3, 1500) if on_board else (5, 6000)
+        self._attempts, self._most_steps = (3, 1500) if profile.slices else (5, 6000)
         self.ratio = 0.0
         self.floating: Estimate | None = None
         self.conditioned: Estimate | None = None  # Given the integers; only if the filter has a memory.

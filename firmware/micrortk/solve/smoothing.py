@@ -1,8 +1,8 @@
 """For a rover without a base: a Kalman filter that joins code positions with Doppler velocities."""
 
-from micrortk.gnss.geodesy import difference_m, dot, moved, variance_along
+from micrortk.gnss.geodesy import difference_m, moved, variance_along
 from micrortk.gnss.solution import SINGLE, Solution
-from micrortk.numeric.least_squares import inverse, scaled
+from micrortk.numeric.least_squares import inverse, scaled, times
 
 _CODE_MEMORY_S = 10.0  # Reflections last this long, so positions closer together count for less.
 _LONGEST_STEP_S = 3.0
@@ -45,7 +45,7 @@ class Smoother:
             after = prior and weight and inverse(_sum(prior, weight))
             if spread and weight and after and variance_along(spread, surprise_m) < 16:
                 covariance_m2, self._stated_m2, self._coasted_s = after, measured_m2, 0.0
-                position_um = moved(position_um, _times(after, _times(weight, surprise_m)))
+                position_um = moved(position_um, times(after, times(weight, surprise_m)))
         self._covariance_m2 = covariance_m2
         solution.position_um, solution.quality, solution.reason = (
             position_um,
@@ -59,8 +59,3 @@ class Smoother:
 
 def _sum(first: tuple[float, ...], second: tuple[float, ...]) -> tuple[float, ...]:
     return tuple([a + b for a, b in zip(first, second)])
-
-
-def _times(matrix: tuple[float, ...], vector: tuple[float, ...]) -> tuple[float, ...]:
-    xx, yy, zz, xy, yz, zx = matrix
-    return dot((xx, xy, zx), vector), dot((xy, yy, yz), vector), dot((zx, yz, zz), vector)
