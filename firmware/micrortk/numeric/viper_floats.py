@@ -40,7 +40,10 @@ def multiply_add(
                 if b >> 31 & 1:
                     a = 0 - a
                 if other > exponent:
-                    b, total, a = other - exponent, a, total
+                    b = total
+                    total = a
+                    a = b
+                    b = other - exponent
                     exponent = other
                 else:
                     b = exponent - other
@@ -49,7 +52,8 @@ def multiply_add(
 
             sign = 0
             if total < 0:
-                sign, total = 1, 0 - total
+                sign = 1
+                total = 0 - total
             if total >> 30:
                 total >>= 1
                 exponent += 1

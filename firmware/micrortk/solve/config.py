@@ -25,8 +25,8 @@ class Profile:
 
 
 PROFILES = {
-    "pico": Profile(12, 2, 20, (80, 13)),
-    "pico-ulab": Profile(16, 2, 16, (80, 13), arrays=True),
+    "pico": Profile(12, 2, 20, (90, 14)),
+    "pico-ulab": Profile(16, 2, 16, (90, 14), arrays=True),
     "esp32": Profile(12, 2, 16, (160, 13)),
     "large": Profile(20, 3, 30, (400, 24)),
     "host": Profile(64, 3, 48, None, arrays=True),

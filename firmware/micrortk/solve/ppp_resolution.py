@@ -53,6 +53,19 @@ def resolve(float_filter: PppFilter, seen: list[Ranges], noise: float) -> tuple[
     joint = finish(float_filter.information.step([arc.ambiguity for arc in arcs] + position, (), wide_lanes))
 
     trust = 1 / math.sqrt(noise)
+    # If all together fail, one system's biases or antennas may be at fault; then each tries alone.
+    groups = _by_group(arcs)
+    for chosen in [arcs] + (groups if len(groups) > 1 else []):
+        found = _fix_narrow_lanes(joint, chosen, estimates, trust)
+        if found:
+            return finish(joint.step(position, (), found[0])), found[1]
+    return None
+
+
+def _fix_narrow_lanes(
+    joint: Information, arcs: list[Arc], estimates: dict[int, float], trust: float
+) -> tuple[dict[int, float], float] | None:
+    """The integers of as many arcs as will pass, and the ratio. The most trusted arcs come first."""
     for _ in range(_MOST_SEARCHES):
         groups = _by_group(arcs)
         # One ambiguity of a group may be any whole number: that only settles the receiver's fraction.
@@ -68,7 +81,7 @@ def resolve(float_filter: PppFilter, seen: list[Ranges], noise: float) -> tuple[
         )
         if found and _is_convincing(found):
             integers.update(zip(unknown, found.best))
-            return finish(joint.step(position, (), integers)), found.ratio
+            return integers, found.ratio
         doubtful = arcs[-1 - len(arcs) // 8 :]
         if found:
             changes = {state: a - b for state, a, b in zip(unknown, found.best, found.second)}

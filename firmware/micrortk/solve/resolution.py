@@ -2,8 +2,10 @@
 
 import math
 
+from micrortk.gnss.geodesy import dot
 from micrortk.numeric.information import Information
 from micrortk.numeric.integer_search import Candidates, search
+from micrortk.numeric.least_squares import Fit
 from micrortk.solve.arcs import Lock
 from micrortk.solve.float_filter import Sample
 
@@ -17,6 +19,8 @@ _MOST_SEARCHED = 24
 _PRIOR_FREEDOM = 4.0
 _WEAK = 6.0
 _ATTEMPT = 0.5
+_WORTH_ASKING = 1.0
+_WITNESS_WEIGHT = 0.6
 
 
 def evidence(found: Candidates, open_directions: int) -> float:
@@ -30,6 +34,36 @@ def evidence(found: Candidates, open_directions: int) -> float:
     freedom = len(found.best) - open_directions + _PRIOR_FREEDOM
     ratio = (found.second_cost + _PRIOR_FREEDOM) / (found.cost + _PRIOR_FREEDOM)
     return 0.5 * freedom * math.log(ratio) - _WEAK * found.failure_rate
+
+
+def support(integers: dict[Lock, int], witnesses: list[Sample], scale: float) -> float:
+    """What the phases left out of a search say of its integers, as log odds.
+
+    At the right position they lie near whole cycles too; at a wrong one they lie anywhere.
+    """
+    fit = Fit(
+        [
+            (
+                one.gradient,
+                one.phase_m - integers[one.lock] * one.arc.wavelength_m,
+                one.weight,
+                one.arc.group,
+                one,
+            )
+            for one in witnesses
+            if one.lock in integers
+        ]
+    )
+    odds = 0.0
+    for one in witnesses if fit.redundancy >= 0 else ():
+        group = one.arc.group
+        if one.lock not in integers and group in fit.groups:
+            radians_per_m = 2 * math.pi / one.arc.wavelength_m
+            miss_m = one.phase_m - dot(one.gradient, fit.offset) - fit.clock(group)
+            variance_m2 = scale * (1 / one.weight + fit.predicted_variance(one.gradient, group))
+            sharpness = min(0.9, 2 * math.exp(-0.5 * variance_m2 * radians_per_m * radians_per_m))
+            odds += math.log(1 + sharpness * math.cos(miss_m * radians_per_m))
+    return odds
 
 
 def search_once(
@@ -60,10 +94,16 @@ def search_once(
 
 
 def resolve(
-    information: Information, samples: list[Sample], given: list[Sample], attempts: int, most_steps: int
+    information: Information, fixable: list[Sample], effort: tuple[int, int], scale: float | None
 ) -> "Work[tuple[dict[Lock, int], float, float]]":
-    """Fix as many of `samples`, which come best first, as convince: their integers, evidence and ratio."""
-    samples = samples[:_MOST_SEARCHED]
+    """Fix as many as convince, given those already trusted: their integers, evidence and ratio.
+
+    `fixable` comes best first. `effort` is how many subsets to try and how many steps each may take.
+    `scale` is the phases' variance factor, or None where the atmosphere keeps them from being witnesses.
+    """
+    attempts, most_steps = effort
+    given = [sample for sample in fixable if sample.lock.trusted]
+    samples = [sample for sample in fixable if not sample.lock.trusted][:_MOST_SEARCHED]
     open_directions = max(0, 3 - directions(given))
     ratio = 0.0
     for attempt in range(attempts):
@@ -77,8 +117,11 @@ def resolve(
             ratio = max(ratio, found.ratio)
             # Each further subset tried is a further chance to be lucky.
             odds = evidence(found, open_directions) - _ATTEMPT * attempt
+            integers.update(zip(locks, found.best))
+            if scale and odds > _WORTH_ASKING:
+                odds += _WITNESS_WEIGHT * support(integers, fixable, scale)
+                yield 30 * len(fixable)
             if odds > CONVINCING:
-                integers.update(zip(locks, found.best))
                 return integers, odds, found.ratio
             doubtful = [lock for lock, best, second in zip(locks, found.best, found.second) if best != second]
         # Partial fixing: leave out what the two best vectors disagree on if that is little, else the worst.

@@ -30,7 +30,7 @@ class SlowPath:
         profile = PROFILES[config.profile]
         self.filter = FloatFilter(best_kernel(not profile.arrays), config.mode == "static")
         self._resolution = config.resolution
-        self._attempts, self._most_steps = (3, 1500) if profile.slices else (5, 6000)
+        self._effort = (3, 1500) if profile.slices else (5, 6000)
         self.ratio = 0.0
         self.floating: Estimate | None = None
         self.conditioned: Estimate | None = None  # Given the integers; only if the filter has a memory.
@@ -62,10 +62,8 @@ class SlowPath:
 
     def _search(self, snapshot: Snapshot, fixable: list[Sample]) -> "Work[None]":
         given = [sample for sample in fixable if sample.lock.trusted]
-        free = [sample for sample in fixable if not sample.lock.trusted]
-        integers, odds, ratio = yield from resolve(
-            self.filter.information, free, given, self._attempts, self._most_steps
-        )
+        scale = None if self.filter.atmosphere else snapshot.phase_scale
+        integers, odds, ratio = yield from resolve(self.filter.information, fixable, self._effort, scale)
         if not given or len(integers) > 2 * len(given):
             self.ratio = ratio
             self._searched_ms = self._audited_ms = snapshot.now_ms
@@ -87,7 +85,7 @@ class SlowPath:
         """Search the held integers afresh. If the float filter now clearly prefers others, drop them: True."""
         held = held[:20]
         information = self.filter.information
-        found, locks, _ = yield from search_once(information, held, [], self._most_steps)
+        found, locks, _ = yield from search_once(information, held, [], self._effort[1])
         if not found:
             return False
         if [lock.integer for lock in locks] == found.best:

@@ -3,9 +3,11 @@
 from micrortk.gnss.geodesy import Place, difference_m, moved, norm
 from micrortk.gnss.observations import Epoch
 from micrortk.gnss.solution import (
+    FAILED_TEST,
     FIXED,
     FLOAT,
     NO_EPHEMERIS,
+    NONE,
     POOR_GEOMETRY,
     SINGLE,
     TOO_FEW_SATELLITES,
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from micrortk.solve.smoothing import Smoother
 
 _LINEAR_WITHIN_M = const(50)  # A range is straight to 0.1 mm over this distance.
+_MOST_LEAP_M = const(25)
 
 
 class Solver:
@@ -111,6 +114,11 @@ class Solver:
             viewpoint, tracks, single = located
             self._report_single(single, viewpoint, solution, now_ms)
         self._single.find_velocity(tracks, solution, now_ms)
+        if position_um and last and last.velocity_mps and solution.position_um and solution.velocity_mps:
+            # Reflections can agree with each other, but hardly with Doppler as well.
+            east_m, north_m, _ = viewpoint.place.to_enu(difference_m(solution.position_um, position_um))
+            if elapsed_s < 5 and norm((east_m, north_m, 0.0)) > _MOST_LEAP_M + 2 * elapsed_s * elapsed_s:
+                solution.quality, solution.position_um, solution.reason = NONE, None, FAILED_TEST
 
         relative = (not single or single.redundancy >= 0) and self._relative(
             epoch, tracks, viewpoint, solution, now_ms
