@@ -279,6 +279,11 @@ def test_constants_are_inlined_but_leave_float_arithmetic_to_the_board():
     assert (type(result.elts[2].left), type(result.elts[2].right)) == (ast.Name, ast.Name)
 
 
+def test_a_double_assignment_still_builds_no_tuple():
+    packed = packed_program(main="def answer(self):\n    self.x, self.y = self.y, (1, 2)")
+    assert "self.x, self.y = self.y, (1, 2)\n" in packed["micrortk.main"]
+
+
 def test_a_name_that_a_board_may_have_too_is_kept():
     radio = """
 class Radio:

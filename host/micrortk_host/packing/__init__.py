@@ -9,7 +9,7 @@ import ast
 import re
 from collections.abc import Mapping
 
-from micrortk_host.packing import bundles, constants, names, reserved, stripping, symbols, unused
+from micrortk_host.packing import bundles, constants, names, rendering, reserved, stripping, symbols, unused
 from micrortk_host.packing.symbols import PackingError
 
 __all__ = ["PackingError", "pack"]
@@ -39,4 +39,4 @@ def pack(sources: Mapping[str, str], outside: str, together: list[set[str]]) -> 
     unused.drop(modules, exported, kept.attributes)
     joined = bundles.join(modules, pinned, together)
     names.shorten(joined, kept, exported)
-    return {name: ast.unparse(ast.fix_missing_locations(tree)) + "\n" for name, tree in joined.items()}
+    return {name: rendering.render(tree) for name, tree in joined.items()}

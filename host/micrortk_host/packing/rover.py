@@ -18,6 +18,7 @@ _TOGETHER = [
     "gnss.navigation gnss.observations numeric.bits protocols.stream protocols.subframes "
     "rover.loop solve.engine",
     "solve.base solve.rtk",
+    "protocols.rtcm protocols.rtcm_msm",  # Few bases send anything older.
 ]
 
 

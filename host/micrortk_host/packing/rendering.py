@@ -1,0 +1,12 @@
+"""Turns a tree back into source, from which mpy-cross makes the code that it would of the original."""
+
+import ast
+
+
+def render(module: ast.Module) -> str:
+    for node in ast.walk(module):
+        match node:
+            case ast.Assign([ast.Tuple()], ast.Tuple([_, _, *_] as values)):
+                # `a, b = (c, d)`, as ast would write it, builds a tuple on the heap; `a, b = c, d` does not.
+                node.value = ast.Name(ast.unparse(ast.Tuple(values, ast.Load()))[1:-1], ast.Load())
+    return ast.unparse(ast.fix_missing_locations(module)) + "\n"
