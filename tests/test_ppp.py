@@ -12,7 +12,7 @@ import pytest
 import product_samples as samples
 from micrortk.gnss.geodesy import Place, difference_m
 from micrortk.gnss.observations import HALF_CYCLE, Observation
-from micrortk.gnss.signals import frequency_hz
+from micrortk.gnss.signals import GALILEO, GPS, frequency_hz, system_of
 from micrortk.gnss.solution import PPP, SINGLE
 from micrortk.solve import ppp
 from micrortk.solve.config import Config
@@ -133,14 +133,26 @@ def test_absurd_observations_give_no_confident_wrong_answer(sky, ionosphere):
     assert (errors_m[precise] < 4 * sigmas_m([solutions[index] for index in precise])).all()
 
 
-def test_wrong_phase_biases_give_no_fix(sky):
+def with_wrong_biases(sky, systems):
+    """Alike on both bands, so that the wide lanes stay whole."""
     spoilt = copy.deepcopy(sky)
     for epoch in spoilt.epochs:
         for one in epoch.observations:
-            one.phase_um += round(one.satellite * 0.618 % 1 * 299792458e6 / one.carrier_hz)
-    errors_m, solutions = spoilt.solve()
+            if system_of(one.satellite) in systems:
+                one.phase_um += round(one.satellite * 0.618 % 1 * 299792458e6 / one.carrier_hz)
+    return spoilt
+
+
+def test_wrong_phase_biases_give_no_fix(sky):
+    errors_m, solutions = with_wrong_biases(sky, (GPS, GALILEO)).solve()
     assert not fixed(solutions).any()
     assert errors_m[-1] < 0.15
+
+
+def test_one_systems_wrong_biases_do_not_keep_the_other_from_fixing(sky):
+    errors_m, solutions = with_wrong_biases(sky, (GALILEO,)).solve(mode="ppp-static")
+    assert fixed(solutions)[LATE].all()
+    assert errors_m[LATE].max() < 0.03
 
 
 def test_a_phase_that_may_be_half_a_cycle_off_is_not_fixed(sky):

@@ -33,7 +33,8 @@ class Ranges:
     """Observed less predicted, for each band, and less `clock_um`."""
 
     def __init__(self, arc: Arc, track: Track, choice: Choice, elapsed_s: float) -> None:
-        self.arc, self.sight = arc, track.sight
+        assert track.sight.state  # `RangeModel.describe` has seen to it.
+        self.arc, self.sight, self.state = arc, track.sight, track.sight.state
         self.elapsed_s = elapsed_s  # Since the satellite was last used.
         self.orbit_variance_m2 = 0.0
         self.clock_um = (choice.codes[0].code_um or 0) - track.sight.predicted_um
@@ -70,6 +71,8 @@ class RangeModel:
     def describe(self, track: Track) -> tuple[str, float, object] | None:
         """As PreciseOrbits.describe; None also for a satellite whose attitude is not known."""
         state = track.sight.state
+        if not state:
+            return None
         described: tuple[str, float, object] | None = STREAMED
         if self._describe:
             described = self._describe(track.satellite, self._time_ns)
@@ -81,7 +84,7 @@ class RangeModel:
 
     def fill(self, ranges: Ranges, choice: Choice, described: tuple[str, float, object]) -> None:
         arc, sight, time_ns, place = ranges.arc, ranges.sight, self._time_ns, self._viewpoint.place
-        position_m, direction = _metres(sight.state.position_um), sight.direction
+        position_m, direction = _metres(ranges.state.position_um), sight.direction
         axes = nominal_axes(position_m, self._to_sun)
         arc.wind_up_cycles = wind_up_cycles(axes, place, direction, arc.wind_up_cycles)
         to_receiver = -dot(axes[0], direction), -dot(axes[1], direction), -dot(axes[2], direction)
@@ -92,7 +95,7 @@ class RangeModel:
         look = place.azimuth_elevation(direction)
 
         ranges.common_variance_m2 += _EPOCHS_SHARING_A_CLOCK_ERROR * described[1]
-        ranges.orbit_variance_m2 = max(sight.state.variance_m2 - described[1], _LEAST_ORBIT_VARIANCE_M2)
+        ranges.orbit_variance_m2 = max(ranges.state.variance_m2 - described[1], _LEAST_ORBIT_VARIANCE_M2)
         if arc.satellite >> 6 == GLONASS:
             ranges.code_bias_variance_m2 += _CHANNEL_BIAS_VARIANCE_M2
         if not arc.ionosphere and len(choice.phases) == 1 and self._models.ionosphere:
@@ -121,7 +124,7 @@ class RangeModel:
         self._note_steps(ranges, described[2], biases_m)
 
     def _note_steps(self, ranges: Ranges, product: object, biases_m: list[float | None]) -> None:
-        arc, state = ranges.arc, ranges.sight.state
+        arc, state = ranges.arc, ranges.state
         if arc.state and (product != arc.product or biases_m != arc.phase_biases_m):
             steps_m = [(now or 0.0) - (then or 0.0) for now, then in zip(biases_m, arc.phase_biases_m)]
             if product != arc.product:

@@ -2,9 +2,12 @@
 
 from micrortk.gnss.observations import Observation
 from micrortk.models.clock_signals import CLOCK_SIGNALS
-from micrortk.numeric.compiler import const
 
-_UPPER_BAND_HZ = const(1400000000)
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+_UPPER_BAND_HZ = 1400000000
 
 
 class Choice:
@@ -13,7 +16,7 @@ class Choice:
     Those nearest to the signals that define the precise clock win, as they need the fewest biases.
     """
 
-    def __init__(self, observations: list[Observation], bands: int) -> None:
+    def __init__(self, observations: "Sequence[Observation]", bands: int) -> None:
         self.codes: list[Observation] = []
         self.phases: list[Observation] = []
         self.merit = 0

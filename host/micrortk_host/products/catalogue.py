@@ -92,6 +92,8 @@ class Catalogue:
         if self.orbits or (self.biases and not is_streamed):
             biases = Biases(self.biases)
             models.orbits = ProductOrbits(self.orbits, self.clocks, biases, models.orbits, self._warn)
+            # Against a base, a satellite's biases cancel.
+            models.orbits.names_missing_biases = config.mode == "single" or config.mode.startswith("ppp")
         elif self.biases:
             self._warn("the bias files are not used: the SSR stream's clocks go with its own biases")
         if not self.orbits and config.corrections != "ssr-mass-centre":

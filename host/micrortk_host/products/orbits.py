@@ -70,6 +70,7 @@ class ProductOrbits:
             for satellite, cycles in file.wide_lane_cycles.items()
             if satellite in file.clocks_s
         }
+        self.names_missing_biases = True
         self._described: dict[int, tuple[str, float, object] | None] = {}
         self._delays_m: dict[int, list[float]] = {}
         self._slot = 0
@@ -125,7 +126,7 @@ class ProductOrbits:
             return bias_m, True
         # The broadcast group delays stand in for the links that the files lack.
         broadcast_m = self._group_delays_m(satellite, time_ns)
-        if is_precise and not any(broadcast_m):
+        if is_precise and self.names_missing_biases and not any(broadcast_m):
             self._warn(
                 f"no group delays of some {SYSTEM_NAMES[system_of(satellite)]} satellites: ranges on one "
                 "band can be off by 3 m, but PPP on two is not affected; add a P1-P2 DCB or Bias-SINEX file"
@@ -134,7 +135,7 @@ class ProductOrbits:
         for index in (0, 1):
             if (difference_m := biases.difference_m(signal, index)) is not None:
                 return shift_m + broadcast_m[index] + difference_m, True
-        if is_precise:
+        if is_precise and self.names_missing_biases:
             self._warn(
                 f"no bias of the {SYSTEM_NAMES[system_of(satellite)]} code {signal}: such ranges can be off "
                 "by 1 m, which slows PPP; add a DCB or Bias-SINEX file of these days"
