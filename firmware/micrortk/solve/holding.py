@@ -16,7 +16,7 @@ _STRIKES = 3  # Epochs in a row.
 class Holding:
     def __init__(self, rounds: int) -> None:
         self._rounds = rounds
-        self.scale = Scale(1.0, 9.0)
+        self.scale = Scale(1.0, 16.0)
         self.doubt = 0  # Epochs in a row that spoke against the integers as a whole.
         self.settled = False  # There is a fix, and nothing in it is on probation.
 
@@ -52,6 +52,8 @@ class Holding:
             lock.strikes += 1
             if lock.strikes >= _STRIKES:
                 lock.hold(None, False)
+        # Trouble shows in this epoch's residuals before the scale has learned of it.
+        scale = max(scale, fit.chi_square / fit.redundancy)
         good = fit.redundancy >= 2 and scale * sum(fit.covariance[:3]) < MOST_VARIANCE_M2
         self.settled = good and trusted
         return good
