@@ -138,6 +138,17 @@ def test_leap_seconds_go_out_once_known_and_on_change():
     assert [leap.count for leap in only("LeapSeconds", decode(frames))] == [18, 19]
 
 
+def test_a_systems_navigation_code_loads_with_its_first_measurement(unix_micropython):
+    script = f"""
+import sys
+from micrortk.protocols.context import Context
+from micrortk.protocols.stream import Decoder
+list(Decoder(Context()).feed({rawx(0, signal())!r}))
+print("micrortk.protocols.lnav" in sys.modules, "micrortk.protocols.inav" in sys.modules)
+"""
+    assert unix_micropython.run(script) == "True False\n"
+
+
 def test_lock_times_tell_slips():
     locks_ms = (0, 1000, 2000, 400, 1400, 1100, 900, 64500, 64500)
     steps = [(second, {"lock_ms": lock_ms}) for second, lock_ms in enumerate(locks_ms)]

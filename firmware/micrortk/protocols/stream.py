@@ -114,7 +114,7 @@ class Decoder:
             self._frame_ignored = False
             protocol = frame[0]
             try:
-                yield from (self._decoders.get(protocol) or self._load(protocol)).decode(frame)
+                yield from (self._decoders.get(protocol) or self.load(protocol)).decode(frame)
             except IndexError:
                 self.bad_frames += 1
             if self._frame_ignored and self.on_frame:
@@ -155,8 +155,8 @@ class Decoder:
         self.skipped_bytes += stop - self._start
         self._start = stop
 
-    def _load(self, protocol: int) -> "Any":
-        """A protocol's code takes memory only once a good frame of it has come."""
+    def load(self, protocol: int) -> "Any":
+        """A protocol's code takes memory once a good frame of it has come, or when this is called before."""
         decoder: Any
         if protocol == UBX:
             from micrortk.protocols.ubx import UbxDecoder

@@ -183,6 +183,8 @@ class UbxDecoder:
         scales = pack("<QQ", 1000000 << 32, wavelength)
         carrier = signal, carrier_hz, scales, -signals.SPEED_OF_LIGHT_MPS / carrier_hz, wavelength >> 32
         self._carriers[key] = carrier
+        if system != signals.SBAS:
+            self._reader(system)  # Load it now, before the solver's data break the heap into small pieces.
         return carrier
 
     def _subframe(self, frame: memoryview) -> "Any":
@@ -202,7 +204,7 @@ class UbxDecoder:
         if system < 0:
             return ()
         satellite = system << 6 | number
-        _, module, signal_ids, word_count = _SYSTEMS[system]
+        _, _, signal_ids, word_count = _SYSTEMS[system]
         if not signal_ids >> signal_id & 1 or frame[10] < word_count:
             stream.ignore("SFRBX %s sigId %d" % (_LETTERS[gnss], signal_id))
             return ()
@@ -210,11 +212,14 @@ class UbxDecoder:
             if frame[9] > 13:
                 raise IndexError
             context.glonass_channels[satellite] = frame[9] - 7
-        if not self._readers[system]:
-            self._readers[system] = __import__(module, None, None, ("read",)).read
         if context.time_ns is not None:
             self._collector.expire(context.time_ns)
-        return self._readers[system](frame[14:], satellite, self._collector, context)
+        return self._reader(system)(frame[14:], satellite, self._collector, context)
+
+    def _reader(self, system: int) -> "Any":
+        if not self._readers[system]:
+            self._readers[system] = __import__(_SYSTEMS[system][1], None, None, ("read",)).read
+        return self._readers[system]
 
     def _checked(self, records: "tuple[Any, ...] | None") -> "Iterable[Any]":
         """Refuses what a reader found damaged, and holds back a leap second count that is no news."""
