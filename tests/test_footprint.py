@@ -10,8 +10,9 @@ from drive import drive
 from micrortk_host import board_link, firmware_files
 
 MOST_MPY_BYTES = 158_000
-# On the Unix port, whose 64-bit words make objects about twice as large as a board's.
-MOST_LIVE_BYTES = {"pico": 212_000, "esp32": 212_000}
+# At rest, and at the peak while the slow path holds its matrices. On the Unix port, whose 64-bit words
+# make objects about twice as large as a board's.
+MOST_LIVE_BYTES = {"pico": (212_000, 245_000), "esp32": (212_000, 240_000)}
 
 
 @pytest.fixture(scope="module")
@@ -26,9 +27,13 @@ def test_the_size_of_the_deployed_code(library):
 @pytest.mark.parametrize("profile", MOST_LIVE_BYTES)
 def test_the_live_heap_of_a_fixed_rover(profile, library, unix_micropython):
     with board_link.spawn(unix_micropython.path, f"systems = GE\nprofile = {profile}", library) as link:
+        statuses = []
         for rover, base in drive().epochs():
             link.exchange(base=base)
             link.exchange(rover=rover)
-        status = link.status()
-    assert (status["fix"], status["faults"]) == ("fixed", 0)
-    assert 0 < status["live_heap"] <= MOST_LIVE_BYTES[profile]
+            statuses.append(link.status())
+    assert (statuses[-1]["fix"], statuses[-1]["faults"]) == ("fixed", 0)
+    live_bytes = [status["live_heap"] for status in statuses]
+    most_at_rest, most_ever = MOST_LIVE_BYTES[profile]
+    assert 0 < min(live_bytes[-50:]) <= most_at_rest
+    assert max(live_bytes) <= most_ever

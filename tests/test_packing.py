@@ -224,7 +224,8 @@ def test_names_that_shadow_or_repeat_stay_apart(answer_of):
     main = """
 from micrortk import helper
 _SCALE = [100]
-OFFSET = -3
+ZERO, ONE, TWO = range(3)
+OFFSET = ONE - TWO * TWO
 def answer():
     total = [helper.total([_SCALE for _SCALE in _SCALE]), OFFSET ** 2]
     def inner(helper, factor=_SCALE[0]):
@@ -280,8 +281,8 @@ def test_constants_are_inlined_but_leave_float_arithmetic_to_the_board():
 
 
 def test_a_double_assignment_still_builds_no_tuple():
-    packed = packed_program(main="def answer(self):\n    self.x, self.y = self.y, (1, 2)")
-    assert "self.x, self.y = self.y, (1, 2)\n" in packed["micrortk.main"]
+    packed = packed_program(main="def answer(self):\n    self[0], self[1] = self[1], (1, 2)")
+    assert "self[0], self[1] = self[1], (1, 2)\n" in packed["micrortk.main"]
 
 
 def test_a_name_that_a_board_may_have_too_is_kept():

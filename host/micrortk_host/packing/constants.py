@@ -23,6 +23,7 @@ _INTEGER_OPERATORS: dict[type[ast.operator], Callable[[int, int], int]] = {
 def inline(modules: Mapping[str, ast.Module]) -> None:
     inliner = _Inliner()
     for tree in modules.values():
+        tree.body = [single for node in tree.body for single in _one_by_one(node)]
         bound = symbols.defined(tree)
         for node in tree.body:
             match node:
@@ -31,6 +32,15 @@ def inline(modules: Mapping[str, ast.Module]) -> None:
     for name, tree in modules.items():
         inliner.module = name
         inliner.visit(tree)
+
+
+def _one_by_one(node: ast.stmt) -> list[ast.stmt]:
+    """`RED, GREEN = range(2)` as two assignments."""
+    match node:
+        case ast.Assign([ast.Tuple(names)], ast.Call(ast.Name("range"), [ast.Constant(count)])):
+            if count == len(names):
+                return [ast.Assign([name], ast.Constant(number)) for number, name in enumerate(names)]
+    return [node]
 
 
 class _Inliner(ast.NodeTransformer):
