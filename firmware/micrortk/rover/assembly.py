@@ -1,5 +1,6 @@
 """Builds the loop that the settings describe, on a board or a PC. Needed only at the start."""
 
+from micrortk.protocols.stream import RTCM
 from micrortk.rover.loop import Output, Rover
 from micrortk.solve.engine import Engine
 
@@ -27,6 +28,8 @@ def assemble(
 
         return Base(engine, receiver, clock_ms, destinations, settings.survey_s, collect)
 
+    if base and engine.solver.rtk:
+        engine.base_decoder.load(RTCM)  # Later the heap may be in pieces too small for it.
     outputs: list[Callable[[Any], object]] = []
     if settings.output == "nmea":
         from micrortk.protocols.nmea import sentences

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from micrortk.solve.engine import Engine
 
 _CHUNK_BYTES = const(256)
-_BASE_CHUNKS_WHEN_BEHIND = const(16)
+_BASE_CHUNKS_AT_ONCE = const(16)
+_BASE_MS = const(200)  # What a base epoch and then a rover epoch take on a Pico.
 _COLLECTION_MS = const(30)  # What a garbage collection and the slice before it take on a Pico.
 _SILENCE_MS = const(3000)
 
@@ -107,12 +108,15 @@ class Rover:
         epochs = self.epochs
         behind = self._read_receiver(now_ms)
         if self.epochs != epochs:
-            # Under overload the receiver is never caught up with; the base must have its turn even so.
-            for _ in range(_BASE_CHUNKS_WHEN_BEHIND):
-                if elapsed_ms(self._clock_ms(), self._due_ms) < 0 or not self._read_base():
+            # Now the next epoch is furthest off; and under overload the base has no other turn.
+            for _ in range(_BASE_CHUNKS_AT_ONCE):
+                if not self._read_base():
                     break
             return True
-        if behind or self._read_base():
+        # On a board a base epoch takes so long that, started late, it would hold up the next answer.
+        waiting_ms = elapsed_ms(now_ms, self._answered_ms)
+        hurried = self._collect and self._interval_ms - _BASE_MS <= waiting_ms < 2 * self._interval_ms
+        if behind or (not hurried and self._read_base()):
             return True
         # Collect after the slow path has made its garbage, but in time for the next epoch.
         if not (self._garbage and elapsed_ms(self._due_ms, now_ms) < _COLLECTION_MS) and self.engine.work():
@@ -121,7 +125,7 @@ class Rover:
             self._garbage = False
             self._collect()
             return True
-        if elapsed_ms(now_ms, self._answered_ms) > _SILENCE_MS + self._interval_ms:
+        if waiting_ms > _SILENCE_MS + self._interval_ms:
             self.solution = None
         return False
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # Half a second of 40 signals at 5 Hz; a second's corrections; an epoch's NMEA, or its RTCM from a base.
 _RECEIVER_BUFFER_BYTES = const(4096)
-_BASE_BUFFER_BYTES = const(1536)
+_BASE_BUFFER_BYTES = const(2560)
 _NMEA_BUFFER_BYTES = const(640)
 _RTCM_BUFFER_BYTES = const(2048)
 _LEAST_BUFFER_BYTES = const(256)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from micrortk.protocols.stream import Decoder
 
 _SLICE_COST = const(300)  # See numeric.vectors: about 10 ms on a Pico.
+_NEW_ORBIT_SLICES = const(4)
 _RESTART_MS = const(10000)
 
 
@@ -37,7 +38,7 @@ class Engine:
         self.models = Models(config)
         self._decoders: list[Decoder | None] = [None, None]
         self._start_ns = 0
-        self._slices_due = self._base_epochs = self._idle_epochs = 0
+        self._slices_due = 0
         self._interval_ms = 30000
         self._last_ms: int | None = None
         self.solver = Solver(config, self.models)
@@ -90,7 +91,6 @@ class Engine:
 
     def add_base(self, epoch: Epoch) -> None:
         if self.solver.rtk:
-            self._base_epochs += 1
             self.solver.rtk.base.add(epoch, self._milliseconds(epoch))
 
     def add_rover(self, epoch: Epoch) -> Solution | None:
@@ -117,25 +117,25 @@ class Engine:
         solution = Solution(epoch.time_ns)
         solution.leap_s = self.context.leap_s or leap_seconds(epoch.time_ns)
         self.solver.solve(epoch, solution, now_ms)
-        self._grant_slices(elapsed_ms)
+        self._grant_slices(epoch, elapsed_ms)
         sky, decoder = self.solver.sky, self._decoders[0]
         if decoder and sky.selection and not self.solver.moving_base:
             decoder.wanted = None if sky.selection.surveying else sky.tracks
         return solution
 
-    def _grant_slices(self, elapsed_ms: int) -> None:
+    def _grant_slices(self, epoch: Epoch, elapsed_ms: int) -> None:
+        """By the data alone, so that it does not matter when the base's bytes were read."""
         slices, rtk = PROFILES[self.config.profile].slices, self.solver.rtk
-        if slices and rtk:
-            # Epochs that an overloaded board skipped earn nothing, and a base epoch costs half of a rover's.
-            self._interval_ms = min(elapsed_ms, self._interval_ms * 5 // 4)
-            spare = (
-                self._interval_ms * slices[0] // 1000 - slices[1] - min(self._base_epochs, 2) * slices[1] // 2
-            )
-            if rtk.is_settled():
-                spare //= 3  # Nothing is urgent.
-            self._slices_due = max(spare, int(not self._base_epochs or self._idle_epochs > 0))
-            self._idle_epochs = 0 if self._slices_due else self._idle_epochs + 1
-        self._base_epochs = 0
+        if not (slices and rtk):
+            return
+        # Epochs that an overloaded board skipped earn nothing.
+        self._interval_ms = interval_ms = min(elapsed_ms, self._interval_ms * 5 // 4)
+        spare = interval_ms * slices[0] // 1000 - slices[1] - _NEW_ORBIT_SLICES * self.solver.sky.joined
+        if rtk.is_settled():
+            spare //= 3  # Nothing is urgent.
+        # A base's epoch follows each whole second, and needs the time.
+        after_second = (epoch.time_ns // 1000000 + 50) % 1000 < interval_ms
+        self._slices_due = spare - slices[1] * 2 // 3 if after_second else max(spare, 1)
 
     def work(self) -> bool:
         """Do a slice of the slow path if one is due. Only the time of an answer depends on calling this."""

@@ -92,6 +92,7 @@ class Sky:
     def __init__(self, config: Config, models: Models) -> None:
         self.tracks: dict[int, Track] = {}
         self.heard = 0  # Satellites of the chosen systems in the last epoch, with an orbit or not.
+        self.joined = 0  # How many of them are new.
         self.states: list[tuple[Track, int, SatelliteState | None]] = []  # None: its sight is to coast.
         self._models = models
         self._systems = [SYSTEM_LETTERS.index(letter) for letter in config.systems]
@@ -120,6 +121,7 @@ class Sky:
             )
         else:
             joining, leaving = [satellite for satellite in heard if satellite not in tracks], []
+        self.joined = len(joining)
         for satellite in joining:
             tracks[satellite] = Track(satellite)
 
