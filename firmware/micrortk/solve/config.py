@@ -25,9 +25,9 @@ class Profile:
 
 
 PROFILES = {
-    "pico": Profile(12, 2, 20, (90, 12)),
-    "pico-ulab": Profile(16, 2, 16, (90, 14), arrays=True),
-    "esp32": Profile(12, 2, 16, (160, 12)),
+    "pico": Profile(12, 2, 20, (90, 15)),
+    "pico-ulab": Profile(16, 2, 16, (90, 16), arrays=True),
+    "esp32": Profile(12, 2, 16, (160, 15)),
     "large": Profile(20, 3, 30, (400, 24)),
     "host": Profile(64, 3, 48, None, arrays=True),
 }

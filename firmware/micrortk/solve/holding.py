@@ -18,7 +18,8 @@ class Holding:
         self._rounds = rounds
         self.scale = Scale(1.0, 16.0)
         self.doubt = 0  # Epochs in a row that spoke against the integers as a whole.
-        self.settled = False  # There is a fix, and nothing in it is on probation.
+        self.good = False  # The last epoch had a fix.
+        self.settled = False  # And nothing in it is on probation.
 
     def fit(self, arcs: list[Arc]) -> Fit:
         measurements: list[Measurement] = []
@@ -34,7 +35,7 @@ class Holding:
     def judge(self, fit: Fit, now_ms: int) -> bool:
         """It is a fix if a wrong integer would show, none does, and the geometry gives centimetres."""
         scale = self.scale.value
-        self.settled = False
+        self.good = self.settled = False
         if fit.redundancy < (2 if fit.rejected else 1):
             return False
         if 3 * len(fit.rejected) > fit.redundancy + 3 or not fit.passes(2 * scale):
@@ -55,7 +56,7 @@ class Holding:
         # Trouble shows in this epoch's residuals before the scale has learned of it.
         scale = max(scale, fit.chi_square / fit.redundancy)
         good = fit.redundancy >= 2 and scale * sum(fit.covariance[:3]) < MOST_VARIANCE_M2
-        self.settled = good and trusted
+        self.good, self.settled = good, good and trusted
         return good
 
     def is_refuted(self) -> bool:

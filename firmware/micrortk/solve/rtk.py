@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
     Answer = tuple[int, Fit, tuple[float, ...]]  # A quality, its fit, and the position's covariance.
 
-_SETTLED_GAP_MS = 5000  # Once fixed, the float filter only keeps up: to audit, and to fall back on.
+_SETTLED_GAP_MS = 10000  # Once fixed, the float filter only keeps up: to audit, and to fall back on.
 _LONG_BASELINE_M = 10000.0
 _LOWEST_FIXED_SINE = 0.26  # 15 degrees, on a long baseline.
 
@@ -52,6 +52,7 @@ class Rtk:
         self.phase: Fit | None = None
         self.step: Fit | None = None
         self._covariance_m2: tuple[float, ...] | None = None
+        self._carried: object = None  # The filter's estimate that the last position came from.
         self._snapshot_ms = self._rounded_ms = 0
         if config.mode == "fixed" or (config.velocity_model and config.mode == "kinematic"):
             from micrortk.solve.motion import ConstantVelocity, KnownPosition
@@ -99,6 +100,7 @@ class Rtk:
         solution.covariance_m2 = tuple([entry + unseen_m2 for entry in covariance[:3]]) + covariance[3:]
         solution.satellites = sorted({measurement[4].track.satellite for measurement in fit.measurements})
         self._covariance_m2 = covariance
+        self._carried = self.slow.floating if quality == FLOAT else None
         solution.age_s = differences.age_ms * 0.001
         solution.base_identifier = base.epoch.station.identifier
         solution.ratio = min(self.slow.ratio, 999.9)
@@ -109,9 +111,10 @@ class Rtk:
     ) -> "Answer | None":
         holding = self._holding
         # Integers that all still fit have had no slip, and give the position to judge the other phases by.
-        held = holding.fit(arcs) if holding.settled else None
+        held = holding.fit(arcs) if holding.good else None
         if not (held and held.redundancy >= 4 and not held.rejected and held.passes(2 * holding.scale.value)):
             held = None
+        by_change = not held
         step = held or fit_step(arcs, drift_m, surprise_m, self._rounds)
         clock_um = restart_slipped(arcs, step.offset, drift_m) if step else 0
         start = step or self.differential()[1]
@@ -124,7 +127,7 @@ class Rtk:
 
         if self._run_slow_path(phases, viewpoint, not (held and holding.settled)) or not held:
             held = holding.fit(phases)
-        answer = self._fixed(held, phases, elapsed_s) or self._floating(phases)
+        answer = self._fixed(held, phases, elapsed_s) or self._floating(phases, step if by_change else None)
         self.phase = answer and answer[1]
         fit = self.phase or self.differential()[1]
         if fit is not step and fit.redundancy >= 0:
@@ -249,15 +252,20 @@ class Rtk:
                 [arc for arc in others if arc not in fixable], fit.offset, self.base.glonass_biases_m
             )
 
-    def _floating(self, phases: list[Arc]) -> "Answer | None":
+    def _floating(self, phases: list[Arc], step: Fit | None) -> "Answer | None":
         """The float filter's last position, carried on by the change of phase since."""
-        fit = Fit(
+        estimate = self.slow.floating
+        if not estimate:
+            return None
+        # Where the last epoch was that same position carried on, the step from it is all there is to add.
+        fit = step if estimate is self._carried else None
+        fit = fit or Fit(
             [
                 (arc.track.sight.gradient, arc.phase_m - arc.lock.float_m, arc.phase_weight, 0, arc)
                 for arc in phases
                 if arc.lock and arc.lock.float_m is not None and arc.phase_m is not None
             ]
         )
-        if fit.redundancy < 0 or sum(fit.covariance[:3]) > 0.25 or not self.slow.floating:
+        if fit.redundancy < 0 or sum(fit.covariance[:3]) > 0.25:
             return None
-        return FLOAT, fit, tuple([a + b for a, b in zip(fit.covariance, self.slow.floating[1])])
+        return FLOAT, fit, tuple([a + b for a, b in zip(fit.covariance, estimate[1])])

@@ -11,17 +11,18 @@ if TYPE_CHECKING:
 
 # Merit is counted in decibels of signal strength.
 _HANDICAPS = (0, 10, 1, 3, 5, 12)  # By system.
+_JOINING_MS = 300
 _MARGIN = 7  # A newcomer must be this much better, so that the choice does not thrash.
 
 
 class Selection:
     def __init__(self, capacity: int, lowest_sine: float) -> None:
-        self._capacity = capacity
+        self._capacity = self._two_band_capacity = capacity
         self._lowest_sine = lowest_sine
         self.at_base: dict[int, list[Observation]] = {}
         self.surveying = True  # Whether the next epoch's other satellites will be looked at.
         self._benched_until_ms: dict[int, int] = {}
-        self._epoch_ms = self._revised_ms = -100000
+        self._epoch_ms = self._revised_ms = self._joined_ms = -100000
 
     def revise(
         self,
@@ -32,13 +33,19 @@ class Selection:
     ) -> tuple[list[int], list[int]]:
         """Who joins and who leaves."""
         benched = self._benched_until_ms
-        # A new orbit takes a Pico 25 ms to set up, so a fast receiver adds few at each epoch.
-        allowance = 1 + (now_ms - self._epoch_ms) // 250
+        # A new satellite takes a Pico 50 ms to set up, so they join at a pace.
+        allowance = max(
+            len(tracks) < 4, (now_ms - max(self._joined_ms, self._epoch_ms - _JOINING_MS)) // _JOINING_MS
+        )
         self._epoch_ms = now_ms
         if not self.surveying:
             self.surveying = now_ms - self._revised_ms >= 3000 or len(tracks) < self._capacity
             return [], []
         self._revised_ms = now_ms
+
+        # Satellites with one signal each cost less, and a fix needs more of them.
+        single_band = all(len(observations) == 1 for observations in heard.values())
+        self._capacity = self._two_band_capacity * (5 if single_band else 4) // 4
 
         leaving = []
         for satellite, track in tracks.items():
@@ -50,7 +57,7 @@ class Selection:
         waiting = sorted(
             (self._merit(satellite, heard[satellite]), satellite)
             for satellite in heard
-            if satellite not in tracks and satellite not in benched
+            if allowance and satellite not in tracks and satellite not in benched
         )
         joining: list[int] = []
         while waiting and len(joining) < allowance:
@@ -68,6 +75,8 @@ class Selection:
             joining.append(satellite)
             if weakest:
                 leaving.append(weakest[1])
+        if joining:
+            self._joined_ms = now_ms
         self.surveying = len(tracks) + len(joining) - len(leaving) < self._capacity
         return joining, leaving
 

@@ -3,6 +3,7 @@
 from micrortk.gnss.geodesy import Place, difference_m, moved, norm
 from micrortk.gnss.observations import Epoch
 from micrortk.gnss.solution import (
+    DGPS,
     FAILED_TEST,
     FIXED,
     FLOAT,
@@ -96,11 +97,11 @@ class Solver:
             position_um = moved(position_um, scaled(last.velocity_mps, min(5.0, elapsed_s)))
 
         single = None
-        # While phases lead, the prediction is close enough and a board saves the single position.
+        # After a relative position the prediction is close enough and a board saves the single position.
         if (
             position_um
             and last
-            and last.quality in (FIXED, FLOAT)
+            and last.quality in (FIXED, FLOAT, DGPS)
             and elapsed_s < 2.5
             and not self.moving_base
         ):
