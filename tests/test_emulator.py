@@ -57,7 +57,7 @@ def test_a_wrong_image_is_refused(tmp_path, content, complaint):
         flash.contents(tmp_path / "image.uf2", None)
 
 
-def test_main_runs_with_bytes_paced_and_stamped(pico_image, tmp_path):
+def test_main_runs_with_bytes_paced_and_stamped(pico_image, tmp_path, capfd):
     (tmp_path / "main.py").write_text(ECHO)
     lines = [b"a" * 459 + b"\n", b"b" * 229 + b"\n"]
     bursts = zip((0.01, 0.1), lines, strict=True)
@@ -70,6 +70,7 @@ def test_main_runs_with_bytes_paced_and_stamped(pico_image, tmp_path):
     typed_s = next(time_s for time_s, line in run.usb.lines() if line == "typed hello")
     assert 0.15 < typed_s < 0.16
     assert run.ended and run.lost_bytes == (0, 0)
+    assert capfd.readouterr().err == ""
 
 
 @pytest.mark.parametrize("as_main", [False, True])
@@ -77,6 +78,12 @@ def test_an_exception_on_the_board_is_reported(pico_image, tmp_path, as_main):
     (tmp_path / ("main.py" if as_main else "other.py")).write_text("print('micrortk ready')\n1 / 0")
     with pytest.raises(emulator.BoardError, match="ZeroDivisionError"):
         emulator.run(pico_image, tmp_path, script=None if as_main else "import other")
+
+
+def test_a_firing_watchdog_ends_the_run(pico_image):
+    script = "import machine, time\nmachine.WDT(timeout=200)\nprint('armed')\ntime.sleep(5)"
+    with pytest.raises(emulator.BoardError, match=r"watchdog restarted .* after 0\.2 s.*armed"):
+        emulator.run(pico_image, script=script)
 
 
 def test_the_rounded_copy_converts_big_integers_as_the_board_does(pico_image):

@@ -55,11 +55,12 @@ class Run:
     boot_s: float | None = None  # From power-on until ready; None if it never was.
     end_s: float = 0.0
     ended: bool = False  # The script or main.py returned before the time was up.
+    restarted: bool = False  # The watchdog fired, which ends the run.
     traceback: str = ""
 
 
 class BoardError(UserError):
-    """The emulated board raised an exception or never got ready."""
+    """The emulated board raised an exception, was restarted by its watchdog, or never got ready."""
 
     def __init__(self, message: str, run: Run) -> None:
         super().__init__(message)
@@ -111,8 +112,13 @@ def run(
         result = _collect(_events(scratch), progress)
     if result.traceback:
         raise BoardError(f"the emulated board failed: {result.traceback}", result)
+    said = result.usb.text[-200:]
+    if result.restarted:
+        raise BoardError(
+            f"the watchdog restarted the emulated board after {result.end_s:.1f} s; it printed {said!r}",
+            result,
+        )
     if result.boot_s is None:
-        said = result.usb.text[-200:]
         raise BoardError(f"the emulated board never got ready; it printed {said!r}", result)
     return result
 
@@ -151,6 +157,8 @@ def _collect(events: Iterable[list[Any]], progress: Callable[[float], object] | 
                 capture.times_s = [earlier_s - time_s for earlier_s in capture.times_s]
         elif what == "traceback":
             result.traceback += chr(value) if chr(value) != "\r" else ""
+        elif what == "restart":
+            result.restarted = True
         elif what == "end":
             result.ended, result.lost_bytes = value["ended"], tuple(value["lost_bytes"])
         elif progress and result.boot_s is not None:

@@ -7,12 +7,16 @@ const settings = JSON.parse(fs.readFileSync('settings.json'));
 const { Simulator, USBCDC, ConsoleLogger, LogLevel } = require(settings.rp2040js);
 
 const FLASH_BASE = 0x10000000;
+const WATCHDOG_BASE = 0x40058000;
 const CYCLE_NANOS = 8; // 125 MHz.
 const REPORT_NANOS = 50e6;
 const [RAW_REPL, FRIENDLY_REPL, INTERRUPT, END] = [1, 2, 3, 4];
 
 const { rp2040: chip, clock } = new Simulator();
 chip.logger = new ConsoleLogger(LogLevel.Error, false);
+// A soft reset reads the FIFO of the second core, which is not modelled. That warning bypasses the logger.
+const warn = console.warn;
+console.warn = (text) => text.includes('invalid SIO address') || warn(text);
 chip.loadBootrom(new Uint32Array(Uint8Array.from(fs.readFileSync('bootrom')).buffer));
 chip.flash.set(fs.readFileSync('flash'));
 
@@ -92,6 +96,18 @@ function execute(core) {
   }
 }
 
+// The chip cannot be restarted, and the expired timer would fire for ever without time passing.
+chip.peripherals[WATCHDOG_BASE >>> 12].onWatchdogTrigger = () => {
+  note('restart');
+  finish();
+};
+
+function finish() {
+  note('end', null, { ended: stage === 'ended', lost_bytes: uarts.map((uart) => uart.lostBytes) });
+  report();
+  process.exit(0);
+}
+
 chip.core.PC = FLASH_BASE;
 for (let reportAt = 0; stage !== 'ended' && stage !== 'stopped' && clock.nanos < deadline; ) {
   while (typed < keys.length && !usb.txFIFO.full) usb.sendSerialByte(keys[typed++]);
@@ -102,5 +118,4 @@ for (let reportAt = 0; stage !== 'ended' && stage !== 'stopped' && clock.nanos <
     report();
   }
 }
-note('end', null, { ended: stage === 'ended', lost_bytes: uarts.map((uart) => uart.lostBytes) });
-report();
+finish();
