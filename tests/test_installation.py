@@ -139,6 +139,12 @@ def test_every_command_loads_without_the_extras(from_wheel):
     assert len(paths) >= 10 and all(Path(path).is_relative_to(from_wheel.site) for path in paths)
 
 
+def test_precise_products_name_their_extra(from_wheel):
+    from_wheel.micrortk("simulate short --duration 2 --rate 1 --track G")
+    with pytest.raises(AssertionError, match=r"^micrortk: .* pip install 'micrortk\[precise\]'\n"):
+        from_wheel.micrortk("solve short/rover.ubx --mode ppp-static")
+
+
 def test_a_missing_extra_is_named(from_wheel):
     with pytest.raises(AssertionError, match=r"UserError: .* pip install 'micrortk\[emulator\]'"):
         from_wheel.python("-c", "from micrortk_host.emulator import flash; flash._file_system(None)")
