@@ -8,6 +8,8 @@ import pytest
 
 from micrortk_host import interpreters
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As in cli.main, before numpy loads.
+
 ROOT = Path(__file__).parent.parent
 _NAMED = interpreters.named_locations()
 
