@@ -285,8 +285,8 @@ def test_a_damaged_line_is_no_answer(line):
         ("--uarts a b --duration 2 --rover-baud 9600", "the line has 9600; raise --rover-baud"),
         ("--port a --base b", "--base and --date go with a rover's recording"),
         ("rover.ubx --port a --speed 3", "only --duration and --cold go with a recording"),
-        ("rover.ubx --port a --json rover.ubx", "would replace another file"),
-        ("--port a --report absent/report.html", "cannot write there"),
+        ("rover.ubx --port a --json rover.ubx", "this is also an input"),
+        ("--port a --report absent/report.html", "no such folder"),
     ],
 )
 def test_a_mistake_gets_one_line(words, message, capsys, tmp_path, monkeypatch):

@@ -8,6 +8,7 @@ import pytest
 
 from micrortk.gnss.solution import FIXED
 from micrortk.gnss.time import from_calendar
+from micrortk.solve.config import PROFILES
 from micrortk_host import float32
 from micrortk_host.hil.playlist import from_simulation
 from micrortk_host.simulator import (
@@ -72,8 +73,8 @@ def solve(scenario, profile, **choices):
     """Each epoch's seconds from the start, solution and truth."""
     simulation = Simulation(scenario)
     playlist = from_simulation(simulation, {"profile": profile, **choices})
-    config = float32.load("micrortk.solve.config", profile == "host").Config(**playlist.choices)
-    engine = float32.load("micrortk.solve.engine", profile == "host").Engine(config)
+    config = float32.load("micrortk.solve.config").Config(**playlist.choices)
+    engine = float32.load("micrortk.solve.engine", PROFILES[profile].arrays).Engine(config)
     solutions = []
     for role, burst in playlist.in_order():
         if role == "base":

@@ -73,8 +73,19 @@ def test_a_simulated_drive_fixes_alike_on_each_interpreter(recording, micropytho
     for run in ("--float32", micropython.path.name):
         epochs, largest_mm = fixed_figures(output, run)
         assert epochs >= 8 and largest_mm < 1
-    assert ("with the profile host" in output) == micropython.has_ulab
     assert ("against --float32" in output) == (micropython.float_bits == 32)
+
+
+def test_a_profile_with_arrays_is_compared_only_where_there_is_ulab(recording, micropython, capsys):
+    status = cli.main(
+        ["validate", *recording, "--profile", "pico-ulab", "--micropython", str(micropython.path)]
+    )
+    output, messages = capsys.readouterr()
+    if micropython.has_ulab:
+        assert status == 0
+        assert min(fixed_figures(output, run)[0] for run in ("--float32", micropython.path.name)) >= 8
+    else:
+        assert (status, "it has no ulab" in messages) == (2, True)
 
 
 def test_a_real_recording_fixes_alike_on_every_interpreter_found(data, unix_micropython, capsys, monkeypatch):

@@ -20,6 +20,26 @@ def same_file(first: str | Path, second: str | Path) -> bool:
         return os.path.realpath(first) == os.path.realpath(second)
 
 
+def check_outputs(outputs: Iterable[str | Path | None], inputs: Iterable[str | Path | None] = ()) -> None:
+    """Refuses an output that would destroy a file or cannot be written. Call it before any long work."""
+    sources, earlier = list(filter(None, inputs)), list[str | Path]()
+    for path in filter(None, outputs):
+        if any(same_file(path, other) for other in earlier):
+            raise UserError(f"{path}: two outputs would go there; choose another name for one")
+        earlier.append(path)
+        if str(path) == "-":
+            continue
+        if any(same_file(path, source) for source in sources):
+            raise UserError(f"{path}: this is also an input and would be lost; choose another name")
+        if os.path.isdir(path):
+            raise UserError(f"{path}: this is a folder; give the name of a file")
+        folder = os.path.dirname(os.path.realpath(path))
+        if not os.path.exists(path) and not os.path.isdir(folder):
+            raise UserError(f"{path}: no such folder; create it or choose another place")
+        if not os.access(path if os.path.exists(path) else folder, os.W_OK):
+            raise UserError(f"{path}: no permission to write there; choose another place")
+
+
 @contextlib.contextmanager
 def safe_output(
     path: str | Path | None, inputs: Iterable[str | Path] = (), binary: bool = False
@@ -30,18 +50,13 @@ def safe_output(
             sys.stdout.reconfigure(encoding="utf-8", newline="")  # The same bytes as in a file.
         yield sys.stdout.buffer if binary else sys.stdout
         return
-    if any(same_file(path, source) for source in inputs):
-        raise UserError(f"{path}: this is also an input and would be lost; choose another name")
-    if os.path.isdir(path):
-        raise UserError(f"{path}: this is a folder; give the name of a file")
+    check_outputs([path], inputs)
     if os.path.exists(path) and not os.path.isfile(path):
         # A device or a pipe: it has no content to lose, and must not be replaced by a file.
         with _open(Path(path), "w", binary, path) as stream:
             yield stream
         return
     target = Path(os.path.realpath(path))
-    if target.exists() and not os.access(target, os.W_OK):
-        raise UserError(f"{path}: this file is read-only; choose another name")
     draft = target.with_name(f".micrortk-{os.urandom(6).hex()}.part")
     stream = _open(draft, "x", binary, path)
     try:

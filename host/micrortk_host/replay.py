@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from micrortk.gnss.geodesy import Place, moved
 from micrortk.gnss.solution import Solution
+from micrortk.solve.config import PROFILES
 from micrortk_host.inputs import load_core
 from micrortk_host.options import add_input_arguments
 from micrortk_host.session import Session
@@ -17,9 +18,9 @@ __all__ = ["Session", "add_input_arguments", "make_engine", "solve"]
 
 def make_engine(session: Session, float32: bool = False) -> "Engine":
     config = load_core("micrortk.solve.config", float32).Config(**session.config_choices)
-    module = load_core("micrortk.solve.engine", float32, arrays=config.profile == "host")
+    module = load_core("micrortk.solve.engine", float32, arrays=PROFILES[config.profile].arrays)
     engine: Engine = module.Engine(config, session.span.first_ns)
-    if session.products or config.mode.startswith("ppp") or config.corrections == "ssr-mass-centre":
+    if session.needs_products:
         from micrortk_host import products
 
         products.install(

@@ -75,6 +75,12 @@ class Session:
             arguments.rover, arguments.files, arguments.base or (), choices, arguments.date, arguments.marker
         )
 
+    @property
+    def needs_products(self) -> bool:
+        """Whether the run takes precise products or models, which only a PC has."""
+        config = self._config
+        return bool(self.products) or config.mode.startswith("ppp") or config.corrections == "ssr-mass-centre"
+
     def events(self, float32: bool = False) -> Iterator[Event]:
         """Everything that had reached a live rover by each of its epochs, then that epoch."""
         config = self._config

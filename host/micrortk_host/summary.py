@@ -37,7 +37,7 @@ class Summary:
                 line += f"  first after {(self._first_fix_ns - self._span.first_ns) / 1e9:.1f} s"
             yield line + (f"  {listing(self.unsolved)}" if quality == NONE else "")
         if self.fallen_back:
-            yield f"  solved without the base: {listing(self.fallen_back)}"
+            yield f"  fell back to a single position: {listing(self.fallen_back)}"
 
 
 def reader_lines(role: str, reader: Reader) -> Iterator[str]:

@@ -1,16 +1,16 @@
 """`micrortk demo`: the product at work, with no receiver and no download."""
 
 import argparse
-import sys
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from micrortk.gnss.solution import FIXED, NONE, QUALITY_NAMES, Solution
 from micrortk_host import float32
 from micrortk_host.errors import UserError, printable
+from micrortk_host.files import check_outputs
 from micrortk_host.hil.playlist import Playlist, from_simulation
+from micrortk_host.progress import progress_bar
 from micrortk_host.simulator import BlockedSky, Scenario, Simulation, Truth
 
 _BRIDGE = BlockedSky(start_s=35.0, duration_s=3.0)
@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from micrortk_host.report import write_report
 
+    check_outputs([arguments.report, arguments.picture])
     try:
         scenario = Scenario(
             arguments.seed, duration_s=60, rate_hz=5, path="drive", systems="GEJ", faults=[_BRIDGE]
@@ -62,10 +63,12 @@ def _run_firmware(playlist: Playlist) -> list[Solution]:
     rover = load("rover.loop", "Rover")(
         engine, streams["rover"], lambda: 0, [solutions.append], streams["base"]
     )
-    for role, burst in tqdm(playlist.in_order(), "solving", leave=False, file=sys.stderr, disable=None):
-        streams[role].write(burst.data)
-        while rover.step():
-            pass
+    with progress_bar("solving", playlist.duration_s) as show:
+        for role, burst in playlist.in_order():
+            streams[role].write(burst.data)
+            while rover.step():
+                pass
+            show(burst.time_s)
     if rover.faults:
         raise RuntimeError(f"the firmware's loop caught {rover.faults} faults, the last: {rover.last_fault}")
     return solutions

@@ -3,19 +3,17 @@
 import argparse
 import json
 import math
-import os
 import shutil
 import sys
 from pathlib import Path
 
-from tqdm import tqdm
-
 from micrortk_host import board_link, options
 from micrortk_host.errors import UserError, printable
-from micrortk_host.files import safe_output, same_file
+from micrortk_host.files import check_outputs, safe_output
 from micrortk_host.hil import figures, targets
 from micrortk_host.hil.comparison import Comparison, compare
 from micrortk_host.hil.playlist import Playlist, from_session, from_simulation
+from micrortk_host.progress import progress_bar
 from micrortk_host.session import Session
 from micrortk_host.simulator import options as scenario_options
 
@@ -87,14 +85,10 @@ def _check(arguments: argparse.Namespace) -> None:
         raise UserError("a baud rate must be 4800 or more")
     if any(math.isnan(vars(arguments)[limit.option] or 0) for limit in figures.LIMITS):
         raise UserError("a limit must be a number")
-    others = [*arguments.files, *(arguments.base or ()), *scenario_options.input_files(arguments)]
-    others += filter(None, [arguments.emulate, arguments.micropython])
-    for output in filter(None, [arguments.json, arguments.log, arguments.report]):
-        if any(same_file(output, other) for other in others):
-            raise UserError(f"{output}: this would replace another file of this run; choose another name")
-        if Path(output).is_dir() or not os.access(Path(output).parent, os.W_OK):
-            raise UserError(f"{output}: cannot write there; name a file in a folder that exists")
-        others.append(output)
+    inputs = [*arguments.files, *(arguments.base or ()), *scenario_options.input_files(arguments)]
+    check_outputs(
+        [arguments.json, arguments.log, arguments.report], [*inputs, arguments.emulate, arguments.micropython]
+    )
 
 
 def _playlist(arguments: argparse.Namespace) -> Playlist:
@@ -114,12 +108,7 @@ def _playlist(arguments: argparse.Namespace) -> Playlist:
 
 
 def _play(arguments: argparse.Namespace, playlist: Playlist) -> targets.Trial:
-    layout = "playing {percentage:3.0f}% |{bar}| {remaining} left"
-    with tqdm(total=playlist.duration_s, bar_format=layout, leave=False, disable=None) as bar:
-
-        def progress(time_s: float) -> None:
-            bar.update(max(0, min(time_s, bar.total) - bar.n))
-
+    with progress_bar("playing", playlist.duration_s) as progress:
         bauds = arguments.rover_baud, arguments.base_baud
         if arguments.emulate:
             return targets.on_emulator(arguments.emulate, playlist, bauds, progress)

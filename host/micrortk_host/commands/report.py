@@ -1,11 +1,9 @@
 """`micrortk report`: plots and figures of a solution, alone or against a reference."""
 
 import argparse
-import datetime
 import sys
 from pathlib import Path
 
-from micrortk.gnss.time import from_calendar
 from micrortk_host import options
 from micrortk_host.errors import UserError, printable
 
@@ -14,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("solution", metavar="SOLUTION", help=".pos, CSV, NMEA, or a log with NAV-PVT or BESTPOS")
     add("--reference", metavar="FILE|X Y Z", nargs="+", help="another solution, or one point in ECEF metres")
-    add("--date", metavar="YYYY-MM-DD", type=_noon_ns, help="when NMEA with no RMC or ZDA starts")
+    add("--date", metavar="YYYY-MM-DD", type=options.date_ns, help="when NMEA with no RMC or ZDA starts")
     add("--title", help="(the solution's name)")
     add("--picture", metavar="FILE", help="also save the main plots as one PNG picture")
     add("-o", "--output", metavar="FILE", help="(SOLUTION.html, in the working folder)")
@@ -48,16 +46,6 @@ def run(arguments: argparse.Namespace) -> int:
     write_report(output, tracks[0], against, arguments.title or name, notes, arguments.picture, paths)
     print(printable(f"wrote {output}"), file=sys.stderr)
     return 0
-
-
-def _noon_ns(word: str) -> int:
-    try:
-        day = datetime.date.fromisoformat(word)
-    except ValueError:
-        day = datetime.date.min
-    if not 1980 <= day.year < 2200:
-        raise argparse.ArgumentTypeError(f"{word!r} is not a date such as 2024-06-24")
-    return from_calendar(day.year, day.month, day.day, 12)
 
 
 def _point_um(words: list[str]) -> tuple[int, int, int]:

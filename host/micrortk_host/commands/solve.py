@@ -1,7 +1,6 @@
 """`micrortk solve`: positions from recordings."""
 
 import argparse
-import contextlib
 import itertools
 import sys
 from collections.abc import Iterable, Iterator
@@ -11,7 +10,7 @@ from micrortk.gnss import solution as reasons
 from micrortk.gnss.solution import NONE, Solution
 from micrortk_host import replay, writers
 from micrortk_host.errors import UserError, printable
-from micrortk_host.files import safe_output, same_file
+from micrortk_host.files import check_outputs, safe_output
 from micrortk_host.replay import Session
 from micrortk_host.summary import Summary, listing, reader_lines
 
@@ -39,13 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     session = Session.from_arguments(arguments)
     inputs = [*session.paths, *filter(None, [arguments.geoid])]
+    check_outputs([arguments.output or "-", arguments.report], inputs)
     if arguments.report:
-        if any(same_file(arguments.report, other) for other in filter(None, [*inputs, arguments.output])):
-            raise UserError(
-                f"{arguments.report}: the report would replace another file of this run; rename it"
-            )
-        if not Path(arguments.report).absolute().parent.is_dir():
-            raise UserError(f"{arguments.report}: no such folder; create it or choose another place")
         session.config_choices["diagnostics"] = True
     details = writers.Details(tuple(map(str, session.paths)), _geoid(arguments.geoid))
     ending = Path(arguments.output or "").suffix[1:].lower()
@@ -94,12 +88,11 @@ def _geoid(path: str | None) -> writers.Geoid | None:
 
 
 def _with_progress_bar(solutions: Iterable[Solution], session: Session) -> Iterator[Solution]:
-    from tqdm import tqdm
+    from micrortk_host.progress import progress_bar
 
-    layout = "solving {percentage:3.0f}% |{bar}| {remaining} left"
-    with contextlib.closing(tqdm(total=1.0, bar_format=layout, leave=False)) as bar:
+    with progress_bar("solving") as show:
         for solution in solutions:
-            bar.update(session.progress() - bar.n)
+            show(session.progress())
             yield solution
 
 

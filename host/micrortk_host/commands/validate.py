@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from micrortk.gnss.solution import Solution
+from micrortk.solve.config import PROFILES, Config
 from micrortk_host import interpreters, replay
 from micrortk_host.errors import UserError, printable
-from micrortk_host.files import same_file
+from micrortk_host.files import check_outputs
 from micrortk_host.inputs import ignore
 from micrortk_host.interpreters import Interpreter, ScriptError
 from micrortk_host.replay import Session
@@ -45,18 +46,9 @@ def run(arguments: argparse.Namespace) -> int:
     if not 0 < arguments.tolerance < math.inf:
         raise UserError("--tolerance must be above zero")
     session = Session.from_arguments(arguments)
-    if arguments.report and any(same_file(arguments.report, path) for path in session.paths):
-        raise UserError(f"{arguments.report}: this is also an input and would be lost; choose another name")
+    check_outputs([arguments.report], session.paths)
     chosen = _interpreters(arguments.micropython, session)
-    # A board's profile rations the slow path, and ulab does more with a ration, so it fixes sooner.
-    apart = [] if arguments.profile in (None, "host") else list(filter(_has_ulab, chosen))
-    outcomes = list(_compare(session, [one for one in chosen if one not in apart], arguments.tolerance))
-    if apart:
-        print("with the profile host, as ulab changes the pace of a board's:")
-        unpaced = Session.from_arguments(argparse.Namespace(**vars(arguments) | {"profile": "host"}))
-        unpaced.warn = ignore
-        again = _compare(unpaced, apart, arguments.tolerance)
-        outcomes += [one._replace(name=one.name + ", profile host") for one in again]
+    outcomes = list(_compare(session, chosen, arguments.tolerance))
     passed = all(one.differences and one.differences.passed for one in outcomes)
     print("passed" if passed else "FAILED")
 
@@ -91,9 +83,9 @@ def _compare(session: Session, chosen: list[Interpreter], leniency: float) -> It
             yield outcome
 
 
-def _has_ulab(interpreter: Interpreter) -> bool:
+def _lacks_ulab(interpreter: Interpreter) -> bool:
     try:
-        return interpreter.has_ulab
+        return not interpreter.has_ulab
     except ScriptError:
         return False  # Its run will fail too, and say why.
 
@@ -101,12 +93,7 @@ def _has_ulab(interpreter: Interpreter) -> bool:
 def _interpreters(named: list[str] | None, session: Session) -> list[Interpreter]:
     if named == ["none"]:
         return []
-    choices = session.config_choices
-    if (
-        session.products
-        or choices["mode"].startswith("ppp")
-        or choices.get("corrections") == "ssr-mass-centre"
-    ):
+    if session.needs_products:
         if named:
             raise UserError(
                 "precise products and PPP's models are read only on a PC; leave out --micropython"
@@ -118,6 +105,14 @@ def _interpreters(named: list[str] | None, session: Session) -> list[Interpreter
         if (interpreter := interpreters.at(location)) is None:
             raise UserError(f"{location}: no such executable or .wasm file; name a MicroPython")
         found.append(interpreter)
+    name = session.config_choices.get("profile", Config.profile)
+    if PROFILES[name].arrays and PROFILES[name].slices:
+        # Such a profile rations the slow path, and without ulab a ration goes less far.
+        for interpreter in list(filter(_lacks_ulab, found)):
+            if named:
+                raise UserError(f"{interpreter.name}: it has no ulab, which the profile {name} counts on")
+            session.warn(f"{interpreter.name} is not run: it has no ulab, which the profile {name} counts on")
+            found.remove(interpreter)
     if not found:
         session.warn("no MicroPython found; name one with --micropython")
     return list({interpreter.path: interpreter for interpreter in found}.values())
