@@ -115,7 +115,7 @@ class Rover:
             return True
         # On a board a base epoch takes so long that, started late, it would hold up the next answer.
         waiting_ms = elapsed_ms(now_ms, self._answered_ms)
-        hurried = self._collect and self._interval_ms - _BASE_MS <= waiting_ms < 2 * self._interval_ms
+        hurried = self._collect and max(0, self._interval_ms - _BASE_MS) < waiting_ms < 2 * self._interval_ms
         if behind or (not hurried and self._read_base()):
             return True
         # Collect after the slow path has made its garbage, but in time for the next epoch.

@@ -7,23 +7,24 @@ if TYPE_CHECKING:
 
 
 class Queue:
-    """What is written comes out of `readinto`."""
+    """What is written comes out of `readinto`. Kept in pieces: a board's heap may have no room for the whole."""
 
     def __init__(self) -> None:
-        self._data = b""
-        self._taken = 0
+        self._pieces: list[bytes] = []
 
     def write(self, data: bytes) -> int:
-        self._data = self._data[self._taken :] + data
-        self._taken = 0
+        self._pieces.append(bytes(data))
         return len(data)
 
     def readinto(self, buffer: memoryview) -> int:
-        count = min(len(buffer), len(self._data) - self._taken)
-        buffer[:count] = memoryview(self._data)[self._taken : self._taken + count]
-        self._taken += count
-        if self._taken == len(self._data):
-            self._data, self._taken = b"", 0
+        count = 0
+        while self._pieces and count < len(buffer):
+            piece = self._pieces.pop(0)
+            taken = min(len(piece), len(buffer) - count)
+            buffer[count : count + taken] = piece[:taken]
+            count += taken
+            if taken < len(piece):
+                self._pieces.insert(0, piece[taken:])
         return count
 
 
