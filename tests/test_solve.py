@@ -11,6 +11,7 @@ import struct
 import subprocess
 import sys
 from collections import defaultdict
+from html import escape
 from typing import NamedTuple
 
 import pytest
@@ -157,6 +158,38 @@ def test_the_base_position_option_goes_before_the_header(solve, clean, simulatio
     moved = position_m(solve(*RINEX, "--base-pos", str(x + 1), str(y), str(z)).rows[-1])
     shift_m = [new - old for new, old in zip(moved, position_m(clean(RINEX)[-1]), strict=True)]
     assert shift_m == pytest.approx([1, 0, 0], abs=0.002)
+
+
+def test_coordinates_may_be_pasted_with_commas_or_exponents(solve, simulation):
+    expected = solve(*LOGS, "--base-pos", *(f"{um / 1e6:.6f}" for um in simulation.base_position_um)).rows
+    for form in ("{:.6f},", "{:.12e}"):
+        words = [form.format(um / 1e6) for um in simulation.base_position_um]
+        assert words[0].startswith("-")
+        assert solve(*LOGS, "--base-pos", *words).rows == expected
+    assert expected[-1]["quality"] == "fixed"
+
+
+def test_a_forgotten_base_option_is_pointed_out(solve):
+    assert "a base's recording goes after --base" in solve("rover.ubx", "base.rtcm3").messages
+
+
+def test_a_files_name_stays_text_in_every_output(here):
+    name = '=1+1 <b>&"\n$GNGGA,東.UBX'
+    shutil.copy("rover.ubx", name)
+    for kind in ("pos", "csv", "nmea", "gpx"):
+        assert cli.main(["solve", name, "--systems", "G", "-o", f"odd.{kind}"]) == 0
+        assert cli.main(["solve", "rover.ubx", "--systems", "G", "-o", f"plain.{kind}"]) == 0
+        odd, plain = ((here / f"{stem}.{kind}").read_text("utf-8") for stem in ("odd", "plain"))
+        shown = name.replace("\n", "?")
+        assert odd == plain.replace("rover.ubx", escape(shown) if kind == "gpx" else shown)
+
+
+def test_a_name_outside_the_consoles_code_page_is_no_fault(here, unix_micropython):
+    shutil.copy("rover.ubx", "東.ubx")
+    words = "hil", "東.ubx", "--duration", "4", "--micropython", unix_micropython.path
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run([*COMMAND[:-1], *words], env=environment, capture_output=True, check=True)
+    assert rb"\u6771.ubx" in done.stdout
 
 
 def test_marker_subtracts_the_antenna_height(solve, clean, here):
@@ -313,6 +346,10 @@ def test_a_damaged_epoch_costs_that_epoch_only(solve, here, name, second, wrong,
         ("rover.obs day.nav --base base.obs --base-pos 0 90 10", "is --base-pos 0.0000 6378147.0000 0.0000"),
         ("rover.obs day.nav --base base.obs --base-pos 0 0 0", "--base-pos is not near the Earth's surface"),
         ("rover.obs day.nav --base base.obs --base-pos nan 0 0", "'nan' is not a usable number"),
+        ("rover.obs day.nav --base base.obs --base-pos 35.6,139.7,40", "between them: the base's antenna"),
+        ("rover.obs day.nav --base base.obs --base-pos 35.6N 139.7E 40", "in ECEF metres"),
+        ("rover.obs day.nav -o /dev/full", "/dev/full: cannot write there (No space left"),
+        ("", "arguments are required: ROVER;"),
         ("rover.obs day.nav --mode static", "the mode static needs a base;"),
         ("rover.obs day.nav --mode fixed", "--mode fixed and --rover-pos go together"),
         ("rover.obs day.nav --systems GX", "systems must be letters out of"),

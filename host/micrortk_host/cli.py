@@ -2,10 +2,13 @@
 
 import argparse
 import importlib
+import io
 import os
+import re
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from types import ModuleType
+from typing import Any, NoReturn
 
 from micrortk_host.errors import UserError, printable
 
@@ -27,13 +30,23 @@ _INTERRUPTED = 130  # 128 + SIGINT, as shells report it.
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # Older argparse takes pasted coordinates such as "-3.9e6" and "-3959400.6," for options.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
+        for action in self._actions:
+            if action.nargs == 3 and message.startswith(f"argument {action.option_strings[0]}:"):
+                message += f"; give three numbers with spaces between them: {action.help}"
         raise UserError(f"{message}; see `{self.prog} --help`")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     # Before numpy loads. On a busy machine, threads make the filter's small QR up to 100 times slower.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A file's name may not fit a Windows code page.
     try:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
@@ -44,6 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has had enough, as in `| head`. Keep the flush at exit from failing again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except FileNotFoundError as error:
+        return _fail(f"{error.filename}: no such file; check the name and the folder")
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except KeyboardInterrupt:
@@ -51,13 +66,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
 
 
+def command_parser(name: str) -> tuple[ModuleType, argparse.ArgumentParser]:
+    """A command's module, and the parser of its arguments."""
+    module_name, summary = COMMANDS[name]
+    command = importlib.import_module(f"micrortk_host.commands.{module_name}")
+    parser = _Parser(prog=f"micrortk {name}", description=summary[0].upper() + summary[1:] + ".")
+    command.add_arguments(parser)
+    return command, parser
+
+
 def _dispatch(words: list[str]) -> int:
     if not words or words[0] not in COMMANDS:
         return _overview(words)
-    module_name, summary = COMMANDS[words[0]]
-    command = importlib.import_module(f"micrortk_host.commands.{module_name}")
-    parser = _Parser(prog=f"micrortk {words[0]}", description=summary[0].upper() + summary[1:] + ".")
-    command.add_arguments(parser)
+    command, parser = command_parser(words[0])
     status: int = command.run(parser.parse_intermixed_args(words[1:]))
     return status
 

@@ -1,6 +1,7 @@
 """Writing a result so that nothing is lost: not an input, and not an earlier result."""
 
 import contextlib
+import errno
 import io
 import os
 import shutil
@@ -45,7 +46,7 @@ def safe_output(
     path: str | Path | None, inputs: Iterable[str | Path] = (), binary: bool = False
 ) -> Iterator[IO[Any]]:
     """A stream whose content replaces `path` when the block succeeds. None or "-" is standard output."""
-    if path is None or str(path) == "-":
+    if not path or str(path) == "-":
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", newline="")  # The same bytes as in a file.
         yield sys.stdout.buffer if binary else sys.stdout
@@ -58,9 +59,8 @@ def safe_output(
         return
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".micrortk-{os.urandom(6).hex()}.part")
-    stream = _open(draft, "x", binary, path)
     try:
-        with stream:
+        with _open(draft, "x", binary, path) as stream:
             yield stream
         if target.exists():
             shutil.copymode(target, draft)
@@ -69,8 +69,13 @@ def safe_output(
         draft.unlink(missing_ok=True)
 
 
-def _open(path: Path, mode: str, binary: bool, shown: str | Path) -> IO[Any]:
+@contextlib.contextmanager
+def _open(path: Path, mode: str, binary: bool, shown: str | Path) -> Iterator[IO[Any]]:
+    stream = None
     try:
-        return open(path, mode + "b") if binary else open(path, mode, encoding="utf-8", newline="")
+        with open(path, mode + "b") if binary else open(path, mode, encoding="utf-8", newline="") as stream:
+            yield stream
     except OSError as error:
+        if stream and error.errno != errno.ENOSPC:
+            raise  # A closed pipe, or a fault of the work that fills the file.
         raise UserError(f"{shown}: cannot write there ({error.strerror}); choose another place") from None

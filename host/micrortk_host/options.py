@@ -25,6 +25,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         metavar="FILE",
         nargs="*",
+        default=[],
         help="navigation data, products, corrections, more of the recording",
     )
     add("--base", metavar="FILE", action="append", help="the base's recording; repeat it for each part")
@@ -43,7 +44,7 @@ def add_setting_arguments(parser: argparse.ArgumentParser, profile: str = "host"
         help=f"{', '.join(MODES)} (kinematic with a base, else single)",
     )
     add("--base-pos", **position, help="the base's antenna reference point, in ECEF metres")
-    add("--rover-pos", **position, help="the same for the rover, in the mode fixed")
+    add("--rover-pos", **position, help="the rover's antenna in ECEF metres, for the mode fixed")
     add("--systems", metavar="GRECJ", type=str.upper, help="GPS, GLONASS, Galileo, BeiDou, QZSS, SBAS (S)")
     add("--profile", choices=PROFILES, help=f"the capacities and pace of this machine ({profile})")
     add("--bands", type=int, choices=(1, 2, 3), help=f"at most this many a satellite ({Config.bands})")

@@ -134,7 +134,10 @@ class Session:
             if found:
                 self._streams.append(file)
             elif not broadcast:
-                self.warn(f"{file.name}: no ephemerides or corrections in it, so it is not used")
+                self.warn(
+                    f"{file.name}: no ephemerides or corrections in it, so it is not used; "
+                    "a base's recording goes after --base"
+                )
         if len(kinds) > 1 and "corrections" not in self.config_choices:
             raise UserError("both SBAS and SSR data are given; choose one with --corrections")
         if kinds:
