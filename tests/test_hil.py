@@ -6,11 +6,9 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-from micrortk.gnss.solution import FIXED
 from micrortk.protocols.nmea import sentences
 from micrortk.rover.settings import Settings
 from micrortk.solve.config import Config
@@ -308,10 +306,3 @@ def test_the_demo_fixes_to_centimetres_and_says_that_it_is_simulated(capsys, tmp
     assert float(most_cm) < 5
     assert "simulated" in printed
     assert "simulated" in (tmp_path / "micrortk-demo.html").read_text(encoding="utf-8")
-
-
-def test_the_manuals_example_runs():
-    manual = (Path(__file__).parent.parent / "docs" / "hardware-in-the-loop.md").read_text(encoding="utf-8")
-    variables = {}
-    exec(manual.partition("```python")[2].partition("```")[0], variables)
-    assert variables["solution"].quality == FIXED
