@@ -32,7 +32,7 @@ class Base:
         self.glonass_biases_m: dict[str, float] = {}  # Against the rover: by band, for each channel number.
         self.viewpoint: Viewpoint | None = None
         self._clock_um = 0
-        self._checked = False
+        self._checked = self._frequent = False
 
     def add(self, epoch: Epoch, time_ms: int) -> None:
         if not self._admits(epoch, time_ms - self.time_ms):
@@ -46,10 +46,16 @@ class Base:
             self.renew([track for track in self._sky.tracks.values() if track.arcs], True)
 
     def _keep(self, epoch: Epoch, time_ms: int) -> None:
-        self.epoch, self.time_ms = epoch, time_ms
+        self._frequent = time_ms - self.time_ms < 1500
+        self.epoch, self.time_ms = Epoch(epoch.time_ns, [], epoch.station), time_ms
         self.observations = by_satellite(epoch)
         if self._sky.selection:
-            self._sky.selection.at_base = self.observations
+            self._sky.selection.at_base = {key: len(group) for key, group in self.observations.items()}
+
+    def shed(self) -> None:
+        """Free a board's heap of the observations, if a new satellite can as well wait for the next."""
+        if self._checked and self._frequent:
+            self.observations = {}
 
     def _admits(self, epoch: Epoch, waited_ms: int) -> bool:
         """Notes a change of station. False for an epoch that is old, or a copy in a second protocol."""

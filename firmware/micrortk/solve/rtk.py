@@ -53,7 +53,7 @@ class Rtk:
         self.step: Fit | None = None
         self._covariance_m2: tuple[float, ...] | None = None
         self._carried: object = None  # The filter's estimate that the last position came from.
-        self._snapshot_ms = self._rounded_ms = 0
+        self._snapshot_ms = self._rounded_ms = self._strays = 0
         if config.mode == "fixed" or (config.velocity_model and config.mode == "kinematic"):
             from micrortk.solve.motion import ConstantVelocity, KnownPosition
 
@@ -140,6 +140,8 @@ class Rtk:
     def end_epoch(self) -> None:
         self.code = self.phase = self.step = None
         self._differences.end_epoch()
+        if self._profile.slices:
+            self.base.shed()
 
     def _lengthen(self, viewpoint: Viewpoint) -> None:
         from micrortk.models.niell import NiellTroposphere
@@ -186,11 +188,14 @@ class Rtk:
         """Hand it a snapshot if it is idle and one is due. True if it has already finished."""
         now_ms, slow = self._differences.last_ms, self.slow
         searching |= slow.filter.atmosphere is not None
+        if self.job:
+            self._snapshot_ms = now_ms  # The rest counts from the end of the work.
         if self.job or not phases or not (searching or now_ms - self._snapshot_ms >= _SETTLED_GAP_MS):
             return False
-        _, code, _ = self.differential()
+        _, code, covariance = self.differential()
         if code.redundancy < 0:
             return False
+        self._check_against_codes(code, covariance)
         self._snapshot_ms = now_ms
         scales = self._code_scale.value, self._holding.scale.value
         snapshot = Snapshot(now_ms, viewpoint.position_um, code, scales)
@@ -213,6 +218,16 @@ class Rtk:
         finish(self.job)
         self.job = None
         return True
+
+    def _check_against_codes(self, code: Fit, covariance: tuple[float, ...]) -> None:
+        """Start the filter anew if the phases have led far from the codes several times running."""
+        gap_m = norm(tuple([a - b for a, b in zip(code.offset, (self.step or code).offset)]))
+        limit_m = (50 if self._holding.settled else 10) + 5 * sum(covariance[:3]) ** 0.5
+        self._strays = self._strays + 1 if gap_m > limit_m else 0
+        if self._strays >= 3:
+            self._strays = 0
+            self.slow.filter.reset()
+            self.drop_integers()
 
     def _fixed(self, fit: Fit, phases: list[Arc], elapsed_s: float) -> "Answer | None":
         holding, slow, now_ms = self._holding, self.slow, self._differences.last_ms

@@ -19,7 +19,7 @@ class Selection:
     def __init__(self, capacity: int, lowest_sine: float) -> None:
         self._capacity = self._two_band_capacity = capacity
         self._lowest_sine = lowest_sine
-        self.at_base: dict[int, list[Observation]] = {}
+        self.at_base: dict[int, int] = {}  # How many signals the base has of each satellite.
         self.surveying = True  # Whether the next epoch's other satellites will be looked at.
         self._benched_until_ms: dict[int, int] = {}
         self._epoch_ms = self._revised_ms = self._joined_ms = -100000
@@ -87,7 +87,7 @@ class Selection:
         merit = min(42, observations[0].strength_dbhz or 40)
         phases = sum(1 for observation in observations if observation.phase_um)
         if self.at_base:
-            phases = min(phases, len(self.at_base.get(satellite, ())))
+            phases = min(phases, self.at_base.get(satellite, 0))
         # Each further system costs a satellite for its clock, GLONASS integers may not be fixable,
         # and the geosynchronous satellites, BeiDou's low numbers among them, crowd together.
         system = satellite >> 6
