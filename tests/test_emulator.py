@@ -80,6 +80,12 @@ def test_an_exception_on_the_board_is_reported(pico_image, tmp_path, as_main):
         emulator.run(pico_image, tmp_path, script=None if as_main else "import other")
 
 
+def test_a_main_that_is_slow_to_compile_is_still_taken_over(pico_image, tmp_path):
+    padding = "".join(f"value_{index} = {index} * len('text')\n" for index in range(60))
+    (tmp_path / "main.py").write_text(padding + "print('micrortk ready')\nwhile True: pass")
+    assert emulator.run(pico_image, tmp_path, duration_s=0.01, boot_s=2).usb.text.strip() == "micrortk ready"
+
+
 def test_a_firing_watchdog_ends_the_run(pico_image):
     script = "import machine, time\nmachine.WDT(timeout=200)\nprint('armed')\ntime.sleep(5)"
     with pytest.raises(emulator.BoardError, match=r"watchdog restarted .* after 0\.2 s.*armed"):

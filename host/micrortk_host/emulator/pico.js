@@ -10,6 +10,7 @@ const FLASH_BASE = 0x10000000;
 const WATCHDOG_BASE = 0x40058000;
 const CYCLE_NANOS = 8; // 125 MHz.
 const REPORT_NANOS = 50e6;
+const RETRY_NANOS = 500e6;
 const [RAW_REPL, FRIENDLY_REPL, INTERRUPT, END] = [1, 2, 3, 4];
 
 const { rp2040: chip, clock } = new Simulator();
@@ -71,7 +72,14 @@ function onUartByte(port, byte) {
   if (stage === 'running') note('byte', port, byte);
 }
 
-usb.onDeviceConnected = () => type([13, INTERRUPT, INTERRUPT, RAW_REPL]);
+// MicroPython ignores an interrupt while it compiles main.py, so this repeats until the prompt comes.
+function interrupt() {
+  if (stage !== 'booting') return;
+  type([13, INTERRUPT, INTERRUPT, RAW_REPL]);
+  clock.createAlarm(interrupt).schedule(RETRY_NANOS);
+}
+
+usb.onDeviceConnected = interrupt;
 usb.onSerialData = (data) => data.forEach(onConsoleByte);
 
 function report() {
