@@ -13,6 +13,7 @@ from micrortk.solve.tracking import Sky, Track, by_satellite, first_code_um, sen
 
 _MOST_POSITION_ERROR_M = const(100)
 _PATIENCE_MS = const(30000)
+_OVERTAKEN_MS = const(5000)  # Any further back, and it was the last epoch whose time was false.
 _DRIFT_MEMORY_MS = const(60000)
 
 
@@ -65,7 +66,8 @@ class Base:
         renamed = not other_protocol and station.identifier != former.identifier
         position_um = self._given_um or station.position_um or (None if renamed else self.position_um)
         if position_um == self.position_um and not renamed:
-            if self.epoch and -_PATIENCE_MS < waited_ms < (_PATIENCE_MS if other_protocol else 1):
+            stale = abs(waited_ms) < _PATIENCE_MS if other_protocol else -_OVERTAKEN_MS < waited_ms <= 0
+            if self.epoch and stale:
                 return False
             if not other_protocol:
                 return True
@@ -104,13 +106,15 @@ class Base:
         steps_um = []
         for track in tracks:
             sight = self._sight(track)
-            for arc in track.arcs if sight else ():
-                observation = find(self.observations[track.satellite], arc.base_signal)
-                if not (observation and sight and (new_epoch or arc.base_ms < 0)):
+            for arc in track.arcs:
+                observation = find(self.observations.get(track.satellite, ()), arc.base_signal)
+                if not (observation and (new_epoch or arc.base_ms < 0)):
                     continue
                 if observation.flags & SLIP:
                     arc.restart()
                     arc.base_phase_um = None
+                if not sight:
+                    continue
                 predicted_um = (
                     sight.predicted_um - track.jump_um + self.viewpoint.phase_centre_um(observation, sight)
                 )
@@ -137,7 +141,7 @@ class Base:
                 # Ionosphere and orbit errors drift steadily, so an old base epoch can be carried along.
                 elapsed_ms = self.time_ms - arc.base_ms
                 surprise_um = self._surprise_um(arc, phase_um)
-                if abs(surprise_um) < 50000 + 5 * elapsed_ms:
+                if abs(surprise_um) < 50000 + 3 * elapsed_ms:  # Under a cycle, even after 30 s.
                     arc.base_drift_umps += 1000 * surprise_um // (_DRIFT_MEMORY_MS + elapsed_ms)
         arc.base_code_um = None if observation.code_um is None else observation.code_um - predicted_um
         arc.base_phase_um, arc.base_ms = phase_um, self.time_ms

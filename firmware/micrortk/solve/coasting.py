@@ -1,6 +1,6 @@
 """Carries a sight from one epoch to the next by its derivatives, for a sixth of the work of a new one.
 
-Over the two seconds that a sight may coast, it strays by 0.2 mm at 10 m/s and by 2 mm at 50 m/s.
+Over the two seconds that a sight may coast, it strays by 0.4 mm at 10 m/s and by 2 mm at 50 m/s.
 """
 
 import math

@@ -117,6 +117,13 @@ class FloatFilter:
         if self.atmosphere:
             self.atmosphere.learn(self.estimates, elapsed_s)
 
+    def has_strayed(self, snapshot: Snapshot) -> bool:
+        """From the codes, by more than any reflection explains. A false epoch would take hours to fade."""
+        miss_m2 = sum(
+            [(self.estimates[axis] - code_m) ** 2 for axis, code_m in zip(POSITION, snapshot.code_offset_m)]
+        )
+        return miss_m2 > 400 + 100 * snapshot.code_scale * sum(snapshot.code_covariance_m2[:3])
+
     def _predict(self, snapshot: Snapshot, elapsed_s: float) -> "tuple[list[Any], list[Equation]]":
         """The states other than ambiguities, and the equations that carry them to the snapshot."""
         information = self.information

@@ -42,7 +42,7 @@ class Scale:
         self._last_ms = 0
 
     def learn(self, fit: Fit, now_ms: int) -> None:
-        if fit.redundancy > 0:
+        if fit.redundancy > 0 and fit.passes(10 * self._most):  # Beyond that it is a fault, not noise.
             self._freedom = (
                 self._freedom * 10000 / (10000 + min(now_ms - self._last_ms, 2000)) + fit.redundancy
             )

@@ -95,8 +95,9 @@ def search_once(
 
 def resolve(
     information: Information, fixable: list[Sample], effort: tuple[int, int], scale: float | None
-) -> "Work[tuple[dict[Lock, int], float, float]]":
-    """Fix as many as convince, given those already trusted: their integers, evidence and ratio.
+) -> "Work[tuple[dict[Lock, int], float, float, bool]]":
+    """Fix as many as convince, given those already trusted: their integers, evidence and ratio,
+    and whether even the best integers fitted so badly that some phase must be faulty.
 
     `fixable` comes best first. `effort` is how many subsets to try and how many steps each may take.
     `scale` is the phases' variance factor, or None where the atmosphere keeps them from being witnesses.
@@ -105,7 +106,7 @@ def resolve(
     given = [sample for sample in fixable if sample.lock.trusted]
     samples = [sample for sample in fixable if not sample.lock.trusted][:_MOST_SEARCHED]
     open_directions = max(0, 3 - directions(given))
-    ratio = 0.0
+    ratio, faulty = 0.0, False
     for attempt in range(attempts):
         if directions(samples + given) < 4:
             break
@@ -115,6 +116,7 @@ def resolve(
         doubtful: list[Lock] = []
         if found:
             ratio = max(ratio, found.ratio)
+            faulty |= found.cost > 20 * len(locks)
             # Each further subset tried is a further chance to be lucky.
             odds = evidence(found, open_directions) - _ATTEMPT * attempt
             integers.update(zip(locks, found.best))
@@ -122,14 +124,14 @@ def resolve(
                 odds += _WITNESS_WEIGHT * support(integers, fixable, scale)
                 yield 30 * len(fixable)
             if odds > CONVINCING:
-                return integers, odds, found.ratio
+                return integers, odds, found.ratio, False
             doubtful = [lock for lock, best, second in zip(locks, found.best, found.second) if best != second]
         # Partial fixing: leave out what the two best vectors disagree on if that is little, else the worst.
         if 0 < 3 * len(doubtful) <= len(locks):
             samples = [sample for sample in samples if sample.lock not in doubtful]
         else:
             samples = samples[: len(samples) - 1 - len(samples) // 5]
-    return {}, 0.0, ratio
+    return {}, 0.0, ratio, faulty
 
 
 def directions(samples: list[Sample]) -> int:

@@ -20,7 +20,7 @@ from micrortk.solve.geometry import Viewpoint
 from micrortk.solve.holding import MOST_VARIANCE_M2, Holding
 from micrortk.solve.models import Models
 from micrortk.solve.noise import Scale
-from micrortk.solve.slips import fit_step, restart_slipped
+from micrortk.solve.slips import fit_step, restart_flagged, restart_slipped
 from micrortk.solve.slow_path import SlowPath
 from micrortk.solve.tracking import Sky, Track
 
@@ -92,7 +92,11 @@ class Rtk:
         solution.position_um = moved(viewpoint.position_um, fit.offset)
         average = self.slow.conditioned if quality == FIXED else self.slow.floating
         if self._config.mode == "static" and average and quality != DGPS:
-            solution.position_um, covariance = average
+            if norm(difference_m(average[0], solution.position_um)) < 0.03 + 4 * sum(covariance[:3]) ** 0.5:
+                solution.position_um, covariance = average
+            else:  # The antenna has been moved.
+                self.job = None
+                self.slow.forget([])
         elif self._config.mode == "fixed":
             solution.position_um = self._config.rover_position_um
         # A slope of the atmosphere goes wholly into the position and shows in no residual.
@@ -139,6 +143,7 @@ class Rtk:
 
     def end_epoch(self) -> None:
         self.code = self.phase = self.step = None
+        restart_flagged(self._sky.tracks.values())
         self._differences.end_epoch()
         if self._profile.slices:
             self.base.shed()
@@ -172,6 +177,10 @@ class Rtk:
         scale = self._code_scale
         if not self.code:
             self.code = robust_fit(self._differences.codes(), self._rounds, scale.value)
+            if self.code.redundancy >= 0 and not (self.code.passes(2500.0) and norm(self.code.offset) < 500):
+                # Far beyond noise or motion: this epoch is false, or one that led here was.
+                self.code.redundancy, self.job = -1, None
+                self.slow.forget(self._locks())
             scale.learn(self.code, self._differences.last_ms)
         return DGPS, self.code, scaled(self.code.covariance, scale.value)
 

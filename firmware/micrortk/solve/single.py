@@ -104,7 +104,8 @@ class Single:
             solution.reason = TOO_FEW_SATELLITES if few else POOR_GEOMETRY
             return
         passed = fit.passes(self._code_scale.value)
-        self._code_scale.learn(fit, now_ms)
+        if passed or fit.redundancy > 1:  # Else one fault would teach the test to let it pass.
+            self._code_scale.learn(fit, now_ms)
         solution.dop = self.dop([measurement[4] for measurement in fit.measurements], viewpoint, now_ms)
         if not solution.dop or solution.dop[0] > _MOST_GDOP:
             solution.reason = POOR_GEOMETRY

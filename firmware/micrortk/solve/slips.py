@@ -1,11 +1,15 @@
-"""Cycle slips that no receiver flagged, found in the change of phase since the last epoch."""
+"""Cycle slips, above all those that no receiver flagged: they show in the change of phase."""
 
+from micrortk.gnss.observations import SLIP
 from micrortk.numeric.least_squares import Fit, robust_fit
-from micrortk.solve.arcs import Arc
+from micrortk.solve.arcs import Arc, find
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from micrortk.numeric.least_squares import Measurement
+    from micrortk.solve.tracking import Track
 
 _SLIP_M = 0.06  # Under half of the shortest cycle, over the noise of a poor signal.
 
@@ -63,3 +67,12 @@ def restart_slipped(arcs: list[Arc], offset_m: tuple[float, ...], drift_m: float
         if abs(change_um - clock_um) > limit_um:
             lock.arc.restart()
     return clock_um
+
+
+def restart_flagged(tracks: "Iterable[Track]") -> None:
+    """A flag counts even on an observation that this epoch had no use for."""
+    for track in tracks:
+        for arc in track.arcs:
+            unused = not arc.rover and find(track.observations, arc.signal)
+            if unused and unused.flags & SLIP:
+                arc.restart()

@@ -2,6 +2,7 @@
 
 from micrortk.gnss.geodesy import dot, moved
 from micrortk.numeric.information import Information, best_kernel
+from micrortk.solve.arcs import Lock
 from micrortk.solve.config import PROFILES, Config
 from micrortk.solve.float_filter import POSITION, FloatFilter, Sample, Snapshot
 from micrortk.solve.resolution import CONVINCING, resolve, search_once
@@ -35,12 +36,22 @@ class SlowPath:
         self.floating: Estimate | None = None
         self.conditioned: Estimate | None = None  # Given the integers; only if the filter has a memory.
         self.has_memory = config.mode == "static"
-        self._searched_ms = self._audited_ms = 0
+        self._searched_ms = self._audited_ms = self._turn = 0
+
+    def forget(self, locks: list[Lock]) -> None:
+        """All that the filter has gathered, and these locks. An unfinished `run` must be abandoned."""
+        self.filter.reset()
+        self.floating = self.conditioned = None
+        for lock in locks:
+            lock.arc.restart()
 
     def run(self, snapshot: Snapshot, searching: bool) -> "Work[None]":
         if self._resolution == "single-epoch":
             self.filter.reset()
         yield from self.filter.update(snapshot)
+        if self.filter.has_strayed(snapshot):
+            self.filter.reset()
+            yield from self.filter.update(snapshot)
         estimates = self.filter.estimates
         self.floating = yield from _estimate(snapshot, self.filter.information, estimates)
         offset_m = estimates["x"], estimates["y"], estimates["z"]
@@ -50,8 +61,9 @@ class SlowPath:
             sample.lock.float_m = sample.phase_m - dot(sample.gradient, offset_m)
 
         fixable = [sample for sample in snapshot.samples if sample.fixable]
-        # Audits thin out as a fix ages.
-        gap_ms = min(self._audited_ms - self._searched_ms + 2000, _LONGEST_AUDIT_GAP_MS)
+        # Audits thin out as a fix ages; less so with few phases, which a wrong place can suit as well.
+        longest_ms = _LONGEST_AUDIT_GAP_MS if len(fixable) > 12 else 5000
+        gap_ms = min(self._audited_ms - self._searched_ms + 2000, longest_ms)
         if snapshot.now_ms - self._audited_ms >= gap_ms:
             self._audited_ms = snapshot.now_ms
             searching |= yield from self._audit(snapshot, [one for one in fixable if one.lock.trusted])
@@ -63,7 +75,18 @@ class SlowPath:
     def _search(self, snapshot: Snapshot, fixable: list[Sample]) -> "Work[None]":
         given = [sample for sample in fixable if sample.lock.trusted]
         scale = None if self.filter.atmosphere else snapshot.phase_scale
-        integers, odds, ratio = yield from resolve(self.filter.information, fixable, self._effort, scale)
+        information = self.filter.information
+        integers, odds, ratio, faulty = yield from resolve(information, fixable, self._effort, scale)
+        if faulty:
+            # Partial fixing leaves out only the weakest, so go without each strong satellite in turn.
+            tracks = [sample.arc.track for sample in fixable if sample not in given]
+            strong = sorted(set(tracks), key=tracks.index)[:12]
+            suspect = strong[self._turn % len(strong)]
+            others = [sample for sample in fixable if sample in given or sample.arc.track is not suspect]
+            integers, odds, ratio, _ = yield from resolve(information, others, (1, self._effort[1]), scale)
+            self._turn += not integers
+        elif integers:
+            self._turn = 0
         if not given or len(integers) > 2 * len(given):
             self.ratio = ratio
             self._searched_ms = self._audited_ms = snapshot.now_ms
