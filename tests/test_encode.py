@@ -16,7 +16,7 @@ from micrortk_host.encode.layout import Layout, split
 from micrortk_host.encode.rtcm import ephemeris_frame
 from micrortk_host.encode.signal_choice import SignalChoice
 from micrortk_host.inputs import read_records
-from micrortk_host.schedule import is_ephemeris
+from micrortk_host.session.schedule import is_ephemeris
 from micrortk_host.simulator import Scenario, Simulation
 from micrortk_host.simulator.streams import rover_bursts
 

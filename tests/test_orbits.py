@@ -17,7 +17,8 @@ from micrortk.gnss.signals import frequency_hz, satellite_id, satellite_name
 from micrortk.gnss.time import from_calendar
 from micrortk.models.broadcast import BroadcastOrbits, evaluator
 from micrortk_host import float32
-from micrortk_host.inputs import Input, read_records
+from micrortk_host.inputs import read_records
+from micrortk_host.recognition import Input
 
 WEEK_START = from_calendar(2024, 3, 31)
 NOON = WEEK_START + 43200 * SECOND

@@ -19,3 +19,7 @@ def warn(message: str) -> None:
     # The carriage return starts over a line that a progress bar may occupy.
     start = "\r\x1b[K" if sys.stderr.isatty() else ""
     print(f"{start}micrortk: warning: {printable(message)}", file=sys.stderr)
+
+
+def ignore(message: str) -> None:
+    """For a first look at a file, whose faults are reported when it is read in earnest."""

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from micrortk_host.emulator import Capture
+from micrortk_host.capture import Capture
 from micrortk_host.encode.bursts import Burst
 from micrortk_host.errors import UserError
 

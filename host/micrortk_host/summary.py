@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from micrortk.gnss.solution import FIXED, NONE, QUALITY_NAMES, Solution
 from micrortk_host.inputs import Reader
-from micrortk_host.survey import Span
+from micrortk_host.session.survey import Span
 
 _MOST_NAMES = 12
 

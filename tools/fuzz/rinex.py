@@ -14,19 +14,20 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["micrortk_host"]):
-    from micrortk_host import inputs, survey
-    from micrortk_host.errors import UserError
+    from micrortk_host import inputs, recognition
+    from micrortk_host.errors import UserError, ignore
+    from micrortk_host.session import survey
 
 
 def read(path: Path, data: bytes) -> None:
     path.write_bytes(data)
     with contextlib.suppress(UserError):
-        file = inputs.Input(path, inputs.ignore)
-        for record in inputs.Reader(warn=inputs.ignore).records([file]):
+        file = recognition.Input(path, ignore)
+        for record in inputs.Reader(warn=ignore).records([file]):
             for observation in getattr(record, "observations", ()):
                 assert abs(observation.code_um or 0) < 1e20
                 assert abs(observation.range_rate_mps or 0) < 1e14
-        if file.kind == inputs.OBSERVATIONS:
+        if file.kind == recognition.OBSERVATIONS:
             str(survey.survey(file, None).span)
 
 

@@ -10,9 +10,8 @@ from typing import NamedTuple
 from micrortk.gnss.solution import Solution
 from micrortk.solve.config import PROFILES, Config
 from micrortk_host import interpreters, replay
-from micrortk_host.errors import UserError, printable
+from micrortk_host.errors import UserError, ignore, printable
 from micrortk_host.files import check_outputs
-from micrortk_host.inputs import ignore
 from micrortk_host.interpreters import Interpreter, ScriptError
 from micrortk_host.replay import Session
 from micrortk_host.summary import Summary, listing

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from micrortk_host import node
+from micrortk_host.capture import Capture
 from micrortk_host.emulator import flash
 from micrortk_host.errors import UserError
 from micrortk_host.extras import require
@@ -22,25 +23,6 @@ from micrortk_host.extras import require
 RP2040JS_VERSION = "1.4.3"
 
 Bursts = Iterable[tuple[float, bytes]]  # Seconds after the board is ready, and the bytes to send then.
-
-
-@dataclass
-class Capture:
-    """What left a port, and when each byte began to."""
-
-    data: bytearray = field(default_factory=bytearray)
-    times_s: list[float] = field(default_factory=list)
-
-    @property
-    def text(self) -> str:
-        return self.data.decode(errors="replace").replace("\r\n", "\n")
-
-    def lines(self) -> Iterator[tuple[float, str]]:
-        """Each complete line, with the time of its first byte."""
-        start = 0
-        while (end := self.data.find(b"\n", start)) >= 0:
-            yield self.times_s[start], self.data[start:end].decode(errors="replace").rstrip("\r")
-            start = end + 1
 
 
 @dataclass

@@ -17,12 +17,13 @@ from micrortk_host.encode.rtcm import ephemeris_frame
 from micrortk_host.encode.schedule import Schedule
 from micrortk_host.encode.signal_choice import SignalChoice
 from micrortk_host.encode.units import Ephemeris
-from micrortk_host.errors import UserError
-from micrortk_host.inputs import LOG, Reader, ignore, is_epoch
+from micrortk_host.errors import UserError, ignore
+from micrortk_host.inputs import Reader, is_epoch
+from micrortk_host.recognition import LOG
 from micrortk_host.session import Session
+from micrortk_host.session.survey import Recording
 from micrortk_host.simulator import Simulation, Truth
 from micrortk_host.simulator.streams import base_bursts, rover_bursts
-from micrortk_host.survey import Recording
 
 # Where a UBX, RTCM 3 or NovAtel frame or an NMEA sentence may begin, and so the one before may end.
 _FRAME_START = re.compile(rb"(?=\xb5\x62|\xd3[\x00-\x03]|\xaa\x44\x12|\$G)")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from micrortk_host import board_link, emulator, firmware_files, serial_play
+from micrortk_host.capture import Capture
 from micrortk_host.encode.bursts import Burst
 from micrortk_host.errors import UserError, warn
 from micrortk_host.hil.playlist import Playlist
@@ -97,7 +98,7 @@ def _status_requests(playlist: Playlist) -> list[Burst]:
     return [Burst(halfway_s, b"?"), Burst(playlist.duration_s, b"?")]
 
 
-def _statuses(console: emulator.Capture) -> list[dict[str, Any]]:
+def _statuses(console: Capture) -> list[dict[str, Any]]:
     return [board_link.parse_status(line) for _, line in console.lines() if line.startswith("# ")]
 
 

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 from micrortk.gnss import time
 from micrortk.gnss.observations import Station
-from micrortk_host.inputs import LOG, Input, Reader, ignore, is_epoch
-from micrortk_host.sequence import in_sequence
+from micrortk_host.errors import ignore
+from micrortk_host.inputs import Reader, is_epoch
+from micrortk_host.recognition import LOG, Input
+from micrortk_host.session.sequence import in_sequence
 
 _TAIL_BYTES = 1 << 16
 

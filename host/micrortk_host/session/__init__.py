@@ -10,14 +10,16 @@ from typing import Any
 from micrortk.gnss.signals import GLONASS, system_of
 from micrortk.gnss.time import SECOND_NS
 from micrortk.solve.config import PROFILES, Config
-from micrortk_host import errors, options, schedule
-from micrortk_host.errors import UserError, Warn
+from micrortk_host import errors, options
+from micrortk_host.errors import UserError, Warn, ignore
 from micrortk_host.files import same_file
-from micrortk_host.inputs import LOG, NAVIGATION, OBSERVATIONS, SBAS_LOG, Input, Reader, ignore, is_epoch
-from micrortk_host.parts import sort_parts, span_of
-from micrortk_host.schedule import AT_START, is_ephemeris
-from micrortk_host.sequence import in_sequence
-from micrortk_host.survey import Recording, Span, format_time
+from micrortk_host.inputs import Reader, is_epoch
+from micrortk_host.recognition import LOG, NAVIGATION, OBSERVATIONS, SBAS_LOG, Input
+from micrortk_host.session import schedule
+from micrortk_host.session.parts import sort_parts, span_of
+from micrortk_host.session.schedule import AT_START, is_ephemeris
+from micrortk_host.session.sequence import in_sequence
+from micrortk_host.session.survey import Recording, Span, format_time
 
 Event = tuple[str, Any]  # "navigation", "base" or "rover", and the record.
 

@@ -5,8 +5,8 @@ from difflib import SequenceMatcher
 from typing import NamedTuple
 
 from micrortk_host.errors import UserError, Warn
-from micrortk_host.inputs import LOG, OBSERVATIONS, RAW_REMEDY, Input
-from micrortk_host.survey import Recording, Span, survey
+from micrortk_host.recognition import LOG, OBSERVATIONS, RAW_REMEDY, Input
+from micrortk_host.session.survey import Recording, Span, survey
 
 
 class Parts(NamedTuple):
