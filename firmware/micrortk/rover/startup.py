@@ -44,9 +44,9 @@ def start(settings: Settings) -> "tuple[Rover, Panel]":
         if settings.role == "rover" and settings.base_input == "ntrip"
         else None
     )
-    port = _open(
-        "receiver_pins", settings, board.RECEIVER_UART, settings.receiver_baud, _RECEIVER_BUFFER_BYTES
-    )
+    # Without RTK there is heap to spare, and rates at which loading the decoders would overrun the buffer.
+    buffer_bytes = _RECEIVER_BUFFER_BYTES * (3 if settings.config.mode == "single" else 1)
+    port = _open("receiver_pins", settings, board.RECEIVER_UART, settings.receiver_baud, buffer_bytes)
     second_port = _open_second(settings)
     destinations: list[Any] = [] if settings.output_port == "usb" else [second_port]
     if settings.output_port != "uart":

@@ -25,10 +25,11 @@ class Profile:
 
 
 PROFILES = {
-    "pico": Profile(12, 2, 20, (90, 15)),
-    "pico-ulab": Profile(16, 2, 16, (90, 16), arrays=True),
-    "esp32": Profile(12, 2, 16, (160, 15)),
+    "pico": Profile(12, 2, 20, (90, 13)),
+    "esp32": Profile(12, 2, 16, (160, 13)),
     "large": Profile(20, 3, 30, (400, 24)),
+    # ulab needs kilobytes in one piece, which a small heap soon lacks.
+    "large-ulab": Profile(20, 3, 30, (400, 24), arrays=True),
     "host": Profile(64, 3, 48, None, arrays=True),
 }
 
