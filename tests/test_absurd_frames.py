@@ -54,7 +54,7 @@ def with_random_fields(data, generator):
 @pytest.mark.parametrize(
     ("victim", "damage"), [("rover", with_absurd_measurements), ("base", with_random_fields)]
 )
-def test_no_fix_is_wrong_and_the_fix_returns(playlist, victim, damage, profile, seed, request):
+def test_no_fix_is_wrong_and_the_fix_returns(playlist, victim, damage, profile, seed):
     generator, engine, solutions = random.Random(seed), Engine(Config(profile=profile)), []
     for role, burst in playlist.in_order():
         data = burst.data
@@ -66,7 +66,4 @@ def test_no_fix_is_wrong_and_the_fix_returns(playlist, victim, damage, profile, 
             solutions += engine.feed_rover(data)
     fixes = [solution for solution in solutions if solution.quality == FIXED]
     assert max(playlist.truth[fix.tag_ns].error_m(fix.position_um) for fix in fixes) < 0.1
-    if (victim, profile, seed) == ("base", "host", 2):
-        reason = "a float solution that false base data have led astray is not started afresh"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert solutions[-1].quality == FIXED
