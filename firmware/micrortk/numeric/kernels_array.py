@@ -2,6 +2,8 @@
 
 import math
 
+from micrortk.numeric.vectors import from_values
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -15,8 +17,6 @@ else:
     except ImportError:
         import numpy
 
-from micrortk.numeric.vectors import from_values
-
 
 def triangularize(rows: "list[Vector]") -> "Iterator[int]":
     """Make the rows upper triangular in all but their last column, by Householder reflections."""
@@ -26,7 +26,7 @@ def triangularize(rows: "list[Vector]") -> "Iterator[int]":
     yield height * width >> 2
     if hasattr(numpy, "einsum") and matrix.itemsize == 8:
         # The same from LAPACK. ulab has none, and for 32-bit input it would work in 64.
-        rows[:] = numpy.linalg.qr(matrix, mode="r").tolist()
+        rows[:] = numpy.linalg.qr(matrix, mode="r").tolist()  # type: ignore[attr-defined]
         for column in range(steps):
             yield _cost(height - column, width - column)
         return

@@ -29,8 +29,8 @@ class Fit:
 
     covariance: tuple[float, ...] = ()
 
-    def __init__(self, measurements: "list[Measurement]") -> None:
-        self.measurements = measurements
+    def __init__(self, measurements: "Sequence[Measurement]") -> None:
+        self.measurements = list(measurements)  # Group by group, as are `residuals`.
         self.rejected: list[Measurement] = []
         self.redundancy = -1
         groups: dict[Any, list[Measurement]] = {}
@@ -40,7 +40,8 @@ class Fit:
         if count - len(groups) < 3:
             return
         if len(groups) > 1:
-            self.measurements = measurements = [one for members in groups.values() for one in members]
+            self.measurements = [one for members in groups.values() for one in members]
+        measurements = self.measurements
         xs, ys, zs, values, weights = (
             from_values([one[0][0] for one in measurements]),
             from_values([one[0][1] for one in measurements]),
@@ -120,7 +121,7 @@ def inverse(matrix: "Sequence[float]") -> tuple[float, ...] | None:
     return tuple([cofactor / determinant for cofactor in cofactors])
 
 
-def robust_fit(measurements: "list[Measurement]", rounds: int, scale: float = 1.0) -> Fit:
+def robust_fit(measurements: "Sequence[Measurement]", rounds: int, scale: float = 1.0) -> Fit:
     """Leave out the worst until the test passes, `rounds` run out, or the faulty could not be told."""
     rejected: list[Measurement] = []
     fit = Fit(measurements)

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
 
 
 class Queue:
-    """What is written comes out of `readinto`. Kept in pieces: a board's heap may have no room for the whole."""
+    """What is written comes out of `readinto`. It stays in pieces, as a board's heap is in pieces too."""
 
     def __init__(self) -> None:
         self._pieces: list[bytes] = []

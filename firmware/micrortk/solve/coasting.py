@@ -5,7 +5,7 @@ Over the two seconds that a sight may coast, it strays by 0.4 mm at 10 m/s and b
 
 import math
 
-from micrortk.gnss.geodesy import EARTH_ROTATION_RADPS, dot
+from micrortk.gnss.geodesy import EARTH_ROTATION_RADPS, difference_m, dot
 from micrortk.solve.geometry import SCALE_HEIGHT_M, Sight, Viewpoint, make_sight
 
 LONGEST_STEP_M = 15.0
@@ -19,7 +19,7 @@ def derivatives(sight: Sight, viewpoint: Viewpoint) -> tuple[float, ...]:
     assert sight.state
     x, y, z = sight.direction
     vx, vy, vz = velocity = sight.state.velocity_mps
-    px, py, pz = position = [1e-6 * value_um for value_um in sight.state.position_um]
+    px, py, pz = position = difference_m(sight.state.position_um, (0, 0, 0))
     closeness = -1e6 / (sight.predicted_um + sight.state.clock_um)
     rate_mps = dot(sight.direction, velocity)
     turn = (vx - rate_mps * x) * closeness, (vy - rate_mps * y) * closeness, (vz - rate_mps * z) * closeness

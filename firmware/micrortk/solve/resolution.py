@@ -13,14 +13,16 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from micrortk.numeric.information import Work
 
-CONVINCING = 5.0  # As `evidence` counts.
+# Evidence is in log odds. These values gave no wrong fix over a hundred cold starts on the
+# recordings, cut down to one band or one system; with CONVINCING at 4 the first ones appeared.
+CONVINCING = 5.0
+_WORTH_WITNESSES = 1.0
+_WITNESS_WEIGHT = 0.6  # Their errors are not independent.
+_PENALTY_PER_ATTEMPT = 0.5
+_PENALTY_PER_FAILURE_RATE = 6.0
+_PRIOR_FREEDOM = 4.0  # The noise model is trusted as much as this many residuals.
 _MOST_FAILURE_RATE = 0.5
 _MOST_SEARCHED = 24
-_PRIOR_FREEDOM = 4.0
-_WEAK = 6.0
-_ATTEMPT = 0.5
-_WORTH_ASKING = 1.0
-_WITNESS_WEIGHT = 0.6
 
 
 def evidence(found: Candidates, open_directions: int) -> float:
@@ -33,7 +35,7 @@ def evidence(found: Candidates, open_directions: int) -> float:
     """
     freedom = len(found.best) - open_directions + _PRIOR_FREEDOM
     ratio = (found.second_cost + _PRIOR_FREEDOM) / (found.cost + _PRIOR_FREEDOM)
-    return 0.5 * freedom * math.log(ratio) - _WEAK * found.failure_rate
+    return 0.5 * freedom * math.log(ratio) - _PENALTY_PER_FAILURE_RATE * found.failure_rate
 
 
 def support(integers: dict[Lock, int], witnesses: list[Sample], scale: float) -> float:
@@ -118,9 +120,9 @@ def resolve(
             ratio = max(ratio, found.ratio)
             faulty |= found.cost > 20 * len(locks)
             # Each further subset tried is a further chance to be lucky.
-            odds = evidence(found, open_directions) - _ATTEMPT * attempt
+            odds = evidence(found, open_directions) - _PENALTY_PER_ATTEMPT * attempt
             integers.update(zip(locks, found.best))
-            if scale and odds > _WORTH_ASKING:
+            if scale and odds > _WORTH_WITNESSES:
                 odds += _WITNESS_WEIGHT * support(integers, fixable, scale)
                 yield 30 * len(fixable)
             if odds > CONVINCING:

@@ -5,7 +5,7 @@
 The slow path, which finds those integers, is handed a snapshot whenever it is idle.
 """
 
-from micrortk.gnss.geodesy import difference_m, dot, moved, norm
+from micrortk.gnss.geodesy import difference_m, moved, norm
 from micrortk.gnss.observations import Epoch
 from micrortk.gnss.signals import GLONASS
 from micrortk.gnss.solution import DGPS, FIXED, FLOAT, NO_BASE, Solution

@@ -92,7 +92,7 @@ class Solver:
             solution.reason = NO_EPHEMERIS if lacking else TOO_FEW_SATELLITES
             return
         last, elapsed_s = self._last, (now_ms - self._last_ms) * 0.001
-        position_um = last and last.position_um
+        position_um = last.position_um if last else None
         if position_um and last and last.velocity_mps:
             position_um = moved(position_um, scaled(last.velocity_mps, min(5.0, elapsed_s)))
 
@@ -150,7 +150,6 @@ class Solver:
         now_ms: int,
     ) -> tuple[Viewpoint, list[Track], Fit] | None:
         """Move the viewpoint by the codes until ranges are linear around it."""
-        located = None
         for _ in range(4):
             position_um = position_um or rough_position_um(self._models, epoch, self.sky)
             if not position_um:
@@ -158,11 +157,10 @@ class Solver:
             viewpoint = Viewpoint(self._models, epoch, position_um)
             tracks = self.sky.view(viewpoint)
             fit = self._single.fit_position(epoch, tracks, viewpoint, now_ms)
-            located = viewpoint, tracks, fit
             if fit.redundancy < 0:
                 self._last = None  # The horizon may be the wrong one.
             if fit.redundancy < 0 or norm(fit.offset) < _LINEAR_WITHIN_M:
-                return located
+                return viewpoint, tracks, fit
             position_um = moved(position_um, fit.offset) if norm(fit.offset) < 1e5 else None
             for track in tracks:
                 track.code_model = None
