@@ -53,7 +53,7 @@ while True:
         print("%.1f h: %d bytes live" % (time_s / 3600, least))
         least, mark_s = 1 << 29, mark_s // 7200 * 7200 + 7200
 print(fixed, "of", rover.epochs, "epochs fixed;", rover.faults, "faults", rover.last_fault)
-sys.exit(rover.faults > 0)
+sys.exit(min(rover.faults, 1))
 """
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # fitted forwards only.
 _BEFORE_S = (7260, 1860, 1800, 7260, 7260, 0)
 _AFTER_S = (7260, 1860, 14400, 14400, 7260, 0)
+_STALE_S = 4000  # A satellite in view renews its reference time sooner.
 _METRES_PER_PS = 2.99792458e-4
 
 
@@ -46,18 +47,20 @@ class BroadcastOrbits:
             if kept and ephemeris.healthy and 60 < (kept[0].time_ns - ephemeris.time_ns) // SECOND_NS < 14400:
                 return
             kept.clear()
-            if len(self._store) > self._capacity:
-                self._drop_oldest()
+            self._make_room(self._capacity)
         kept.append(ephemeris)
         if not ephemeris.healthy:
             self.release(satellite)
 
-    def _drop_oldest(self) -> None:
+    def _make_room(self, capacity: int) -> None:
+        """Of satellites not in use, drop those that have long sent nothing new, and if need be the oldest."""
+        stale_ns = max([window.start_ns for window in self._windows.values()] or [0]) - _STALE_S * SECOND_NS
         idle = [
             (kept[0].time_ns, key) for key, kept in self._store.items() if kept and key not in self._windows
         ]
-        if idle:
-            del self._store[min(idle)[1]]
+        for time_ns, satellite in sorted(idle):
+            if time_ns < stale_ns or len(self._store) > capacity:
+                del self._store[satellite]
 
     def release(self, satellite: int) -> None:
         """Free the interpolation of a satellite that is no longer followed."""

@@ -30,5 +30,5 @@ def _residuals_m(fit: Fit | None, offset_m: tuple[float, ...]) -> dict[Track, fl
     for gradient, value_m, _, group, owner in fit.measurements + fit.rejected:
         if group in sums:
             residual_m = value_m - dot(gradient, offset_m) - sums[group][0] / sums[group][1]
-            residuals_m.setdefault(getattr(owner, "track", owner), residual_m)
+            residuals_m.setdefault(owner.track if hasattr(owner, "track") else owner, residual_m)
     return residuals_m
