@@ -162,14 +162,16 @@ class Rtk:
 
     def _compare_receivers(self, epoch: Epoch) -> None:
         """The GLONASS bias is known if given, and nil between receivers of one make or one declared bias."""
-        assert self.base.epoch
+        if self.base.glonass_biases_m or not self.base.epoch:
+            return
         rover, base, bias_m = epoch.station, self.base.epoch.station, self._config.glonass_bias_m
+        maker = rover.receiver[:3].upper()
+        same_make = maker == base.receiver[:3].upper() and len(maker) == 3 and maker not in "UNK NON N/A ---"
         if bias_m is None and (
-            (rover.receiver and rover.receiver[:3] == base.receiver[:3])
-            or (rover.glonass_biases_m and rover.glonass_biases_m == base.glonass_biases_m)
+            same_make or (rover.glonass_biases_m and rover.glonass_biases_m == base.glonass_biases_m)
         ):
             bias_m = 0.0
-        if bias_m is not None and not self.base.glonass_biases_m:
+        if bias_m is not None:
             self.base.glonass_biases_m = {"1": bias_m, "2": bias_m}
 
     def differential(self) -> "Answer":
