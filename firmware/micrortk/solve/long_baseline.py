@@ -4,6 +4,7 @@ import math
 
 from micrortk.gnss.geodesy import Place, difference_m, dot, norm
 from micrortk.numeric.information import Information
+from micrortk.numeric.vectors import add_scaled
 from micrortk.solve.arcs import Arc
 from micrortk.solve.base import Base
 from micrortk.solve.float_filter import Snapshot
@@ -27,13 +28,19 @@ class Atmosphere:
     def __init__(self, base: Base, place: Place) -> None:
         self._base = base
         self._place = place
-        self._activity = 1.5
+        self._activity = self._assumed = 1.5  # The second is what the filter's knowledge rests on.
         self._sigmas_m: dict[int, float] = {}
 
     def __call__(
         self, information: Information, snapshot: Snapshot, elapsed_s: float
     ) -> "tuple[list[Any], list[Equation]]":
         self._place = Place(snapshot.origin_um)
+        if self._activity > self._assumed:
+            # All that was inferred under too tight a prior is that much less certain.
+            for row in information.rows:
+                add_scaled(row, 0, self._assumed / self._activity - 1, row, 0, len(row))
+            self._assumed = self._activity
+        self._assumed += (self._activity - self._assumed) * min(elapsed_s / _IONOSPHERE_MEMORY_S, 1.0)
         baseline_m = norm(difference_m(snapshot.origin_um, self._base.position_um or snapshot.origin_um))
         zenith_m = min(0.005 + 0.4e-6 * baseline_m, 0.06)
         processes: dict[Any, tuple[float, float]] = {
@@ -65,8 +72,8 @@ class Atmosphere:
     def learn(self, estimates: "dict[Any, float]", elapsed_s: float) -> None:
         """Widen the ionosphere's prior while the estimates press against it, and narrow it again after."""
         scores = [estimates[satellite] / sigma_m for satellite, sigma_m in self._sigmas_m.items()]
-        # Estimates are drawn towards zero, so a fitting prior leaves them under one sigma.
-        excess = sum([score * score for score in scores]) / len(scores) - 0.6
+        # Estimates are drawn towards zero, so a fitting prior leaves them well under one sigma.
+        excess = sum([score * score for score in scores]) / len(scores) - 0.3
         self._activity = max(
             1.0, min(10.0, self._activity * (1 + min(excess, 2.0) * min(elapsed_s / 200, 0.2)))
         )
