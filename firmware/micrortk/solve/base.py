@@ -11,6 +11,10 @@ from micrortk.solve.models import Models
 from micrortk.solve.noise import weakness
 from micrortk.solve.tracking import Sky, Track, by_satellite, first_code_um, sent_ns
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from micrortk.numeric.least_squares import Measurement
+
 _MOST_POSITION_ERROR_M = const(100)
 _PATIENCE_MS = const(30000)
 _OVERTAKEN_MS = const(5000)  # Any further back, and it was the last epoch whose time was false.
@@ -82,7 +86,7 @@ class Base:
         """Before a rover epoch: check the position against the base's own codes, until it has passed."""
         if self._checked or not self.viewpoint:
             return
-        measurements = []
+        measurements: list[Measurement] = []
         for track in self._sky.tracks.values():
             sight = self._sight(track)
             if sight:

@@ -8,6 +8,10 @@ from micrortk.solve.geometry import Viewpoint
 from micrortk.solve.models import Models
 from micrortk.solve.tracking import Sky, first_code_um
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from micrortk.numeric.least_squares import Measurement
+
 
 def rough_position_um(models: Models, epoch: Epoch, sky: Sky) -> tuple[int, int, int] | None:
     """Good to some tens of metres. Starts on the ground below the middle of the satellites."""
@@ -19,7 +23,7 @@ def rough_position_um(models: Models, epoch: Epoch, sky: Sky) -> tuple[int, int,
     step_m = 1e6
     for _ in range(8):
         viewpoint = Viewpoint(models, epoch, position_um, airless=True)
-        measurements = []
+        measurements: list[Measurement] = []
         for track, state in states:
             sight = viewpoint.sight(state)
             code_um = first_code_um(track.observations)

@@ -105,7 +105,7 @@ class SlowPath:
                 lock.trusted = odds > _TRUST * CONVINCING or snapshot.now_ms - lock.found_ms >= patience_ms
 
     def _audit(self, snapshot: Snapshot, held: list[Sample]) -> "Work[bool]":
-        """Search the held integers afresh. If the float filter now clearly prefers others, drop them: True."""
+        """Search the held integers afresh. If the float filter clearly prefers others, drop them: True."""
         held = held[:20]
         information = self.filter.information
         found, locks, _ = yield from search_once(information, held, [], self._effort[1])
