@@ -78,7 +78,7 @@ def test_a_simulated_drive_fixes_alike_on_each_interpreter(recording, micropytho
 
 def test_a_profile_with_arrays_is_compared_only_where_there_is_ulab(recording, micropython, capsys):
     status = cli.main(
-        ["validate", *recording, "--profile", "pico-ulab", "--micropython", str(micropython.path)]
+        ["validate", *recording, "--profile", "large-ulab", "--micropython", str(micropython.path)]
     )
     output, messages = capsys.readouterr()
     if micropython.has_ulab:
