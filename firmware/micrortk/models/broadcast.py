@@ -23,10 +23,11 @@ _METRES_PER_PS = 2.99792458e-4
 
 
 class BroadcastOrbits:
-    """With a `capacity`, only the newest ephemeris of at most that many satellites is kept."""
+    """With a `capacity`, only the newest ephemeris of about that many satellites is kept."""
 
     def __init__(self, capacity: int | None = None) -> None:
         self._capacity = capacity
+        self.in_view: list[int] = []  # Their ephemerides are kept beyond the capacity.
         self._store: dict[int, list[Ephemeris]] = {}
         self._windows: dict[int, OrbitWindow] = {}
 
@@ -53,12 +54,15 @@ class BroadcastOrbits:
             self.release(satellite)
 
     def _make_room(self, capacity: int) -> None:
-        """Of satellites not in use, drop those that have long sent nothing new, and if need be the oldest."""
+        """Of satellites not in view, drop the stale; if need be also the oldest, unheard systems first."""
         stale_ns = max([window.start_ns for window in self._windows.values()] or [0]) - _STALE_S * SECOND_NS
-        idle = [
-            (kept[0].time_ns, key) for key, kept in self._store.items() if kept and key not in self._windows
+        systems = [system_of(satellite) for satellite in self.in_view]
+        spare = [
+            (system_of(key) in systems, kept[0].time_ns, key)
+            for key, kept in self._store.items()
+            if kept and key not in self.in_view and key not in self._windows
         ]
-        for time_ns, satellite in sorted(idle):
+        for _, time_ns, satellite in sorted(spare):
             if time_ns < stale_ns or len(self._store) > capacity:
                 del self._store[satellite]
 

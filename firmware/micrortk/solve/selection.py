@@ -21,6 +21,7 @@ class Selection:
         self._lowest_sine = lowest_sine
         self.at_base: dict[int, int] = {}  # How many signals the base has of each satellite.
         self.surveying = True  # Whether the next epoch's other satellites will be looked at.
+        self.millisecond = 0  # Of the current epoch's second.
         self._benched_until_ms: dict[int, int] = {}
         self._epoch_ms = self._revised_ms = self._joined_ms = -100000
 
@@ -37,9 +38,13 @@ class Selection:
         allowance = max(
             len(tracks) < 4, (now_ms - max(self._joined_ms, self._epoch_ms - _JOINING_MS)) // _JOINING_MS
         )
+        if now_ms - self._epoch_ms < _JOINING_MS and (self.millisecond + 50) % 1000 < 400:
+            allowance = 0  # Just after a whole second the base's epoch needs the time.
         self._epoch_ms = now_ms
         if not self.surveying:
             self.surveying = now_ms - self._revised_ms >= 3000 or len(tracks) < self._capacity
+            return [], []
+        if not allowance:
             return [], []
         self._revised_ms = now_ms
 
@@ -57,7 +62,7 @@ class Selection:
         waiting = sorted(
             (self._merit(satellite, heard[satellite]), satellite)
             for satellite in heard
-            if allowance and satellite not in tracks and satellite not in benched
+            if satellite not in tracks and satellite not in benched
         )
         joining: list[int] = []
         while waiting and len(joining) < allowance:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from micrortk.solve.arcs import Arc
 
 _FORGET_AFTER_MS = const(10000)
+_MOST_SHIFT_M = const(50)
 _FLIGHT_NS = const(80000000)  # Roughly, from any satellite.
 
 
@@ -34,6 +35,7 @@ class Track:
         self.sight: Sight = None  # type: ignore[assignment]  # Set before any solver sees the track.
         self.noise = 1.0  # The variance factor for its elevation.
         self.variance_m2 = 0.0  # Of its orbit and clock.
+        self.doubt_m2 = 0.0  # If its ephemeris contradicts the last, one of them is false.
         self.sent_ns = 0  # When the rover's signal left it, by its own clock.
         self.seen_ms = 0
         self.derivatives: tuple[float, ...] = ()  # Of the sight, while it may coast.
@@ -53,15 +55,17 @@ class Track:
         if state is None:
             return None
         first = self.clock_ns is None
-        self.clock_ns, self.variance_m2 = state.clock_um * 1000 // 299792458, state.variance_m2
+        self.clock_ns = state.clock_um * 1000 // 299792458
         if first:
             return self.state(models, sent_ns)
         if state.origin is not self.origin:
-            if self.arcs and hasattr(self.origin, "issue"):
+            if self.sight and hasattr(self.origin, "issue"):
                 old = evaluator(self.origin)(time_ns)
                 shift_m = difference_m(state.position_um, old[:3])
                 self.jump_um += round(1e6 * dot(self.sight.direction, shift_m)) - state.clock_um + old[3]
+                self.doubt_m2 = min(dot(shift_m, shift_m), 1e12) if norm(shift_m) > _MOST_SHIFT_M else 0.0
             self.origin, self.code_model, self.derivatives = state.origin, None, ()
+        self.variance_m2 = state.variance_m2 + self.doubt_m2
         return state
 
 
@@ -116,6 +120,9 @@ class Sky:
             del heard[satellite]
         self.heard = len(heard)
         if self.selection:
+            if self.selection.surveying:
+                models.broadcast.in_view = list(heard)
+            self.selection.millisecond = epoch.time_ns // 1000000 % 1000
             joining, leaving = self.selection.revise(
                 tracks, heard, now_ms, lambda key: models.orbits.state(key, epoch.time_ns - _FLIGHT_NS)
             )
