@@ -184,9 +184,7 @@ def test_an_output_may_be_a_link_or_a_device(save, tmp_path):
     assert target.read_bytes() == b"new"
 
 
-@pytest.mark.parametrize(
-    ("name", "message"), [("", "this is a folder"), ("absent/out", "no such folder")]
-)
+@pytest.mark.parametrize(("name", "message"), [("", "this is a folder"), ("absent/out", "no such folder")])
 def test_an_impossible_output_is_refused(tmp_path, name, message):
     with pytest.raises(UserError, match=message), safe_output(tmp_path / name):
         pass
