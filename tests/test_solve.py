@@ -160,6 +160,18 @@ def test_the_base_position_option_goes_before_the_header(solve, clean, simulatio
     assert shift_m == pytest.approx([1, 0, 0], abs=0.002)
 
 
+def test_a_base_that_states_its_position_late_serves_from_the_start(solve, clean, here):
+    data = (here / "base.rtcm3").read_bytes()
+    frames, start = [], 0
+    while start < len(data):
+        frames.append(data[start : start + 6 + (int.from_bytes(data[start + 1 : start + 3]) & 1023)])
+        start += len(frames[-1])
+    places = [frame for frame in frames if int.from_bytes(frame[3:5]) >> 4 in (1005, 1006)]
+    others = [frame for frame in frames if frame not in places]
+    (here / "late.rtcm3").write_bytes(b"".join([*others[:-4], places[0], *others[-4:]]))
+    assert solve("rover.ubx", "--base", "late.rtcm3").rows == clean(LOGS)
+
+
 def test_coordinates_may_be_pasted_with_commas_or_exponents(solve, simulation):
     expected = solve(*LOGS, "--base-pos", *(f"{um / 1e6:.6f}" for um in simulation.base_position_um)).rows
     for form in ("{:.6f},", "{:.12e}"):

@@ -4,6 +4,7 @@ import argparse
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from micrortk_host.session.survey import Recording, Span, format_time
 
 Event = tuple[str, Any]  # "navigation", "base" or "rover", and the record.
 
+_MOST_UNPLACED_EPOCHS = 3600
 _BASE_LEAD_NS = 50_000_000  # Two receivers tag the same instant up to this far apart.
 _EPHEMERIS_REACH_NS = 4 * 3600 * SECOND_NS
 _CORRECTIONS = {"SbasMessage": "sbas", "SsrMessage": "ssr"}
@@ -104,7 +106,11 @@ class Session:
         if config.corrections != "none":
             sources += [read(file.name, [file], self.span.first_ns) for file in self._streams]
         if self.base:  # Also in a mode without one, for its ephemerides.
-            sources.append(read("base", _files(self.base), span_of(self.base).first_ns))
+            base = read("base", _files(self.base), span_of(self.base).first_ns)
+            unplaced = (
+                not config.base_position_um and config.mode in _RELATIVE_MODES and self.base in self._logs()
+            )
+            sources.append(self._placed_from_start(base) if on_host and unplaced else base)
         others = heapq.merge(*sources, key=lambda timed: timed[0])
         waiting = next(others, None)
         too_old_ns = self.span.first_ns - round(config.max_age_s * SECOND_NS)
@@ -115,6 +121,21 @@ class Session:
                     yield other_role, other
                 waiting = next(others, None)
             yield role, record
+
+    def _placed_from_start(self, base: Iterable[tuple[int, str, Any]]) -> Iterator[tuple[int, str, Any]]:
+        """A base may state its position only after surveying itself in. A PC need not wait for that."""
+        records = Reader(time_ns=span_of(self.base).first_ns, warn=ignore).records(_files(self.base))
+        stations = (record.station for record in islice(filter(is_epoch, records), _MOST_UNPLACED_EPOCHS))
+        placed = next((station for station in stations if station.position_um), None)
+        for timed in base:
+            station = timed[2].station if is_epoch(timed[2]) else None
+            if (
+                placed
+                and station
+                and (station.protocol, station.identifier) == (placed.protocol, placed.identifier)
+            ):
+                station.position_um, placed = station.position_um or placed.position_um, None
+            yield timed
 
     def progress(self) -> float:
         """How much of the rover's recording has been read, from 0 to 1."""
