@@ -108,7 +108,7 @@ def test_a_stall_costs_only_the_epochs_that_it_covers():
 
 def test_a_fault_is_counted_and_the_next_epoch_is_solved():
     bench = Bench(lambda index: 1 // (index not in (70, 80, 81))).run()
-    assert (bench.rover.faults, bench.rover.faults_in_a_row, len(bench.answers)) == (3, 0, 97)
+    assert (bench.rover.faults, bench.rover.recent_faults, len(bench.answers)) == (3, 0, 97)
     assert bench.answers[-1][1].quality == FIXED
     assert parse_status(status.line(bench.rover))["last_fault"].startswith("ZeroDivisionError")
 

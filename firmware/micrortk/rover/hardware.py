@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _IDLE_MS = const(3)  # Shorter naps cost more in polling than they save in latency.
 _PANEL_MS = const(64)
 _WATCHDOG_MS = const(8000)  # An RP2040 counts to 8388.
-_MOST_FAULTS_IN_A_ROW = const(50)
+_MOST_RECENT_FAULTS = const(50)
 
 # By Solution.quality, two seconds of the LED, a bit for each eighth: a blip for none, steady for
 # fixed, fast blinking for float and PPP, slow for the rest.
@@ -85,7 +85,7 @@ def run(rover: "Rover", panel: Panel) -> None:
             if elapsed_ms(now_ms, updated_ms) >= _PANEL_MS:
                 updated_ms = now_ms
                 panel.update(rover, now_ms)
-                if watchdog and rover.faults_in_a_row < _MOST_FAULTS_IN_A_ROW:
+                if watchdog and rover.recent_faults < _MOST_RECENT_FAULTS:
                     watchdog.feed()
     except KeyboardInterrupt:
         if panel.watchdog:

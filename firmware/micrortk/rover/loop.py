@@ -61,7 +61,7 @@ class Rover:
         self.solution: Solution | None = None  # The latest, until the receiver falls silent.
         self.epochs = 0
         self.faults = 0
-        self.faults_in_a_row = 0
+        self.recent_faults = 0  # Less one for each answer since.
         self.last_fault = ""
         self._clock_ms = clock_ms
         self._collect = collect
@@ -189,7 +189,7 @@ class Rover:
         arrived_ms = self._expect_next(read_ms)
         for output in self.outputs:
             output(solution)
-        self.faults_in_a_row = 0
+        self.recent_faults = max(0, self.recent_faults - 1)
         self._answered_ms = self._clock_ms()
         self._latency_ms = max(self._latency_ms, elapsed_ms(self._answered_ms, arrived_ms))
 
@@ -201,5 +201,6 @@ class Rover:
 
     def _count_fault(self, error: Exception) -> None:
         self.faults += 1
-        self.faults_in_a_row += 1
+        # A heap in too small pieces may fail the base for good while answers go on, so that weighs more.
+        self.recent_faults += 10 if isinstance(error, MemoryError) else 1
         self.last_fault = repr(error)
