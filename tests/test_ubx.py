@@ -272,4 +272,4 @@ def test_absurd_content_never_raises_and_leaves_nothing_behind():
     for _ in range(3000):
         assert_sane(list(decoder.feed(mutated(chance.choice((good, good, old_raw(0))), chance))))
     assert len(epochs(good, good, decoder=decoder)[1].observations) == 4
-    assert len(decoder._decoders[0xB5]._locks._states) == 4
+    assert sum(map(len, decoder._decoders[0xB5]._locks._states)) == 4
