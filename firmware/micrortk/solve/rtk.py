@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 _SETTLED_GAP_MS = 10000  # Once fixed, the float filter only keeps up: to audit, and to fall back on.
 _LONG_BASELINE_M = 10000.0
+_WEATHER_PER_CLIMB = 1e-5  # Refractivity strays from the standard atmosphere by some ten parts in a million.
 _LOWEST_FIXED_SINE = 0.26  # 15 degrees, on a long baseline.
 
 
@@ -100,7 +101,9 @@ class Rtk:
         elif self._config.mode == "fixed":
             solution.position_um = self._config.rover_position_um
         # A slope of the atmosphere goes wholly into the position and shows in no residual.
-        unseen_m2 = (0.003 + 2 * spread_m) ** 2
+        # So does the weather in the air between the two heights, most of it in the lowest 3 km.
+        climb_m = abs(viewpoint.place.height_m - base.viewpoint.place.height_m) if base.viewpoint else 0.0
+        unseen_m2 = (0.003 + 2 * spread_m + _WEATHER_PER_CLIMB * min(climb_m, 3000.0)) ** 2
         solution.covariance_m2 = tuple([entry + unseen_m2 for entry in covariance[:3]]) + covariance[3:]
         solution.satellites = sorted({measurement[4].track.satellite for measurement in fit.measurements})
         self._covariance_m2 = covariance

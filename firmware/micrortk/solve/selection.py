@@ -38,7 +38,11 @@ class Selection:
         allowance = max(
             len(tracks) < 4, (now_ms - max(self._joined_ms, self._epoch_ms - _JOINING_MS)) // _JOINING_MS
         )
-        if now_ms - self._epoch_ms < _JOINING_MS and (self.millisecond + 50) % 1000 < 400:
+        if (
+            len(tracks) >= 4
+            and now_ms - self._epoch_ms < _JOINING_MS
+            and (self.millisecond + 50) % 1000 < 400
+        ):
             allowance = 0  # Just after a whole second the base's epoch needs the time.
         self._epoch_ms = now_ms
         if not self.surveying:
