@@ -1,6 +1,6 @@
 """micrortk: starts the rover at power-up. Ctrl-C stops it; Enter prints a status line."""
 
-from micrortk.rover import hardware, startup
+from micrortk.rover import collector, hardware, startup
 from micrortk.rover.modules import forget
 
 try:
@@ -10,4 +10,4 @@ except ValueError as error:
 
 del startup
 forget("board", "micrortk.rover.startup", "micrortk.rover.settings", "micrortk.rover.assembly")
-hardware.run(rover, panel)
+collector.call(hardware.run, rover, panel)

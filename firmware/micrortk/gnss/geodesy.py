@@ -9,6 +9,8 @@ EARTH_ROTATION_RADPS = 7.2921151467e-5
 _ECCENTRICITY_SQUARED = 0.00669437999014
 _ECCENTRICITY_SQUARED_FIXED = 1884300451817  # Times 2**48.
 _TURN_NANODEGREES = 360000000000
+_HALF_TURN_NANODEGREES = 180000000000
+_QUARTER_TURN_NANODEGREES = 90000000000
 
 
 def to_ecef(latitude_nanodeg: int, longitude_nanodeg: int, height_um: int) -> tuple[int, int, int]:
@@ -55,7 +57,7 @@ class Place:
     def __init__(self, position_um: tuple[int, int, int]) -> None:
         self.position_um = position_um
         x, y, z = position_um[0] * 1e-6, position_um[1] * 1e-6, position_um[2] * 1e-6
-        from_axis_m = math.sqrt(x * x + y * y)
+        self.from_axis_m = from_axis_m = math.sqrt(x * x + y * y)
         # Exact on the ellipsoid, and the height below corrects it to first order.
         latitude = math.atan2(z, from_axis_m * (1 - _ECCENTRICITY_SQUARED))
         # The surface lies this far inside the equator's radius; written so that nothing large cancels.
@@ -87,21 +89,43 @@ class Place:
 
     def geodetic(self) -> tuple[int, int, int]:
         """Latitude and longitude in 1e-9 degree and height in micrometres, right to the last digit or so."""
-        x_um, y_um, z_um = self.position_um
-        latitude = int(self.latitude_rad * 57295779513.0)
-        longitude = int(self.longitude_rad * 57295779513.0)
-        height_um = int(self.height_m * 1e6)
-        from_axis_m = math.sqrt(x_um * x_um + y_um * y_um) * 1e-6
-        meridian_m = 6335439.0 * (1 + 1.5 * _ECCENTRICITY_SQUARED * self.up[2] ** 2) + self.height_m
+        angles = int(self.latitude_rad * 57295779513.0), int(self.longitude_rad * 57295779513.0)
+        geodetic = angles + (int(self.height_m * 1e6),)
         # Newton's method: go back exactly, and spread the miss. One step does, below orbit height.
         for _ in range(4):
-            miss_m = difference_m((x_um, y_um, z_um), to_ecef(latitude, longitude, height_um))
-            east_m, north_m, up_m = self.to_enu(miss_m)
-            latitude += round(north_m / meridian_m * 57295779513.0)
-            longitude += round(east_m / from_axis_m * 57295779513.0) if from_axis_m else 0
-            height_um += round(up_m * 1e6)
-            if abs(north_m) < 3:
+            miss_m = difference_m(self.position_um, to_ecef(*geodetic))
+            geodetic = self.step(geodetic, miss_m)
+            if abs(dot(self.north, miss_m)) < 3:
                 break
-        half_turn = _TURN_NANODEGREES // 2
-        latitude = max(-half_turn // 2, min(half_turn // 2, latitude))
-        return latitude, half_turn - (half_turn - longitude) % _TURN_NANODEGREES, height_um
+        return geodetic
+
+    def step(self, geodetic: tuple[int, int, int], step_m: tuple[float, ...]) -> tuple[int, int, int]:
+        """Coordinates near this place, moved by a step so short that the Earth is flat."""
+        latitude, longitude, height_um = geodetic
+        east_m, north_m, up_m = self.to_enu(step_m)
+        meridian_m = 6335439.0 * (1 + 1.5 * _ECCENTRICITY_SQUARED * self.up[2] ** 2) + self.height_m
+        latitude += round(north_m / meridian_m * 57295779513.0)
+        longitude += round(east_m / self.from_axis_m * 57295779513.0) if self.from_axis_m else 0
+        if abs(latitude) > _QUARTER_TURN_NANODEGREES:
+            latitude = _QUARTER_TURN_NANODEGREES if latitude > 0 else -_QUARTER_TURN_NANODEGREES
+        if abs(longitude) >= _HALF_TURN_NANODEGREES:
+            longitude = _HALF_TURN_NANODEGREES - (_HALF_TURN_NANODEGREES - longitude) % _TURN_NANODEGREES
+        return latitude, longitude, height_um + round(up_m * 1e6)
+
+
+# The last cube, and its centre's horizon and coordinates: a rover stays in one for some epochs.
+_landmark: "list[tuple[tuple[int, int, int], Place, tuple[int, int, int]]]" = []
+
+
+def locate(position_um: tuple[int, int, int]) -> tuple[Place, int, int, int]:
+    """A horizon nearby, and `Place.geodetic` to 0.1 mm: by a step from the centre of a cube of 17 m."""
+    x, y, z = position_um
+    cube = x >> 24, y >> 24, z >> 24
+    if not _landmark or _landmark[0][0] != cube:
+        place = Place((2 * cube[0] + 1 << 23, 2 * cube[1] + 1 << 23, 2 * cube[2] + 1 << 23))
+        if place.from_axis_m < 2e6:  # Near a pole the parallels curve too much.
+            place = Place(position_um)
+            return (place,) + place.geodetic()
+        _landmark[:] = [(cube, place, place.geodetic())]
+    _, place, geodetic = _landmark[0]
+    return (place,) + place.step(geodetic, difference_m(position_um, place.position_um))

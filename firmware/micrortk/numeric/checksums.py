@@ -1,4 +1,4 @@
-"""The checksums of RTCM 3, UBX and NovAtel frames, each over `buffer[start:end]`."""
+"""The checksums of RTCM 3, UBX and NovAtel frames, each over `buffer[start:end]`, and of NMEA."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,8 +37,15 @@ def crc32_novatel(buffer: "Buffer", start: int, end: int) -> int:
     return crc32(buffer[start:end], 0xFFFFFFFF) ^ 0xFFFFFFFF
 
 
+def exclusive_or(data: bytes) -> int:
+    checksum = 0
+    for byte in data:
+        checksum ^= byte
+    return checksum
+
+
 if not TYPE_CHECKING:
     try:
-        from micrortk.numeric.viper_bytes import crc24q, fletcher  # noqa: F401
+        from micrortk.numeric.viper_bytes import crc24q, exclusive_or, fletcher  # noqa: F401
     except (ImportError, SyntaxError, ValueError):
         pass  # CPython, no viper emitter, or machine code of another processor.

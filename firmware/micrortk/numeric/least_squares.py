@@ -7,7 +7,7 @@ leaves a 3 x 3 system, so the cost is linear in the measurements.
 
 import math
 
-from micrortk.numeric.vectors import add_scaled, from_values, inner, product
+from micrortk.numeric.vectors import add_scaled, inner, product, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,15 +42,12 @@ class Fit:
         if len(groups) > 1:
             self.measurements = [one for members in groups.values() for one in members]
         measurements = self.measurements
-        xs, ys, zs, values, weights = (
-            from_values([one[0][0] for one in measurements]),
-            from_values([one[0][1] for one in measurements]),
-            from_values([one[0][2] for one in measurements]),
-            from_values([one[1] for one in measurements]),
-            from_values([one[2] for one in measurements]),
-        )
+        xs, ys, zs, values, weights, ones = [zeros(count) for _ in range(6)]
+        for index in range(count):
+            gradient, values[index], weights[index], _, _ = measurements[index]
+            xs[index], ys[index], zs[index] = gradient
+            ones[index] = 1.0
 
-        ones = from_values([1.0] * count)
         self.groups: dict[Any, list[float]] = {}  # Each one's total weight, mean gradient and mean value.
         start = 0
         for group, members in groups.items():

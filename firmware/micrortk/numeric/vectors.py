@@ -14,13 +14,19 @@ if TYPE_CHECKING:
     Vector = MutableSequence[float]
 
 
+# On a board an array takes a quarter of a list's memory; on a PC a list is faster.
+_ON_MICROPYTHON = sys.implementation.name == "micropython"
+
+
 def from_values(values: list[float]) -> "Vector":
-    # On a board an array takes a quarter of a list's memory; on a PC a list is faster.
-    return array("f", values) if sys.implementation.name == "micropython" else values
+    return array("f", values) if _ON_MICROPYTHON else values
+
+
+_ZEROS = from_values([0.0] * 32)
 
 
 def zeros(count: int) -> "Vector":
-    return from_values([0.0] * count)
+    return _ZEROS[:count] if count <= 32 else from_values([0.0] * count)
 
 
 def add_scaled(target: "Vector", place: int, factor: float, source: "Vector", start: int, stop: int) -> None:

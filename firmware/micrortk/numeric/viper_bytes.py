@@ -59,3 +59,14 @@ def fletcher(buffer: object, start: int, end: int) -> int:
         second += first
         start += 1
     return (second & 255) << 8 | first & 255
+
+
+@micropython.viper
+def exclusive_or(data: object) -> int:
+    pointer = ptr8(data)
+    index = int(len(data))
+    checksum = 0
+    while index:
+        index -= 1
+        checksum ^= pointer[index]
+    return checksum

@@ -4,6 +4,7 @@ from struct import unpack_from
 
 from micrortk.gnss.navigation import GlonassEphemeris
 from micrortk.gnss.time import DAY_S, GLONASS_AHEAD_OF_UTC_S, SECOND_NS, leap_seconds, nearest
+from micrortk.numeric.checksums import exclusive_or
 from micrortk.protocols.subframes import Collector, fields, fit_32_bits
 
 TYPE_CHECKING = False
@@ -52,16 +53,15 @@ def glonass_ephemeris(
 
 def _hamming_holds(bits: int) -> bool:
     """Seven check bits are the exclusive-or of the set data bits' positions; the eighth makes all even."""
-    digits = bin(bits >> 8)[2:]
     syndrome = bits & 127
     position = 2
-    for digit in reversed(digits):
-        position += 1
-        if not position & position - 1:  # The powers of two belong to the check bits.
-            position += 1
-        if digit == "1":
-            syndrome ^= position
-    return not syndrome and not bin(bits).count("1") & 1
+    for byte in (bits >> 8).to_bytes(10, "little"):
+        for _ in range(8):
+            position += 1 if position & position + 1 else 2  # The powers of two belong to the check bits.
+            if byte & 1:
+                syndrome ^= position
+            byte >>= 1
+    return not syndrome and not bin(exclusive_or(bits.to_bytes(11, "little"))).count("1") & 1
 
 
 def _signed(field: int, width: int) -> int:

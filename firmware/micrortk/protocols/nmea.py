@@ -6,9 +6,10 @@ nothing prints as 60 minutes or 60 seconds, and no digit passes through a 32-bit
 
 import math
 
-from micrortk.gnss.geodesy import Place, variance_along
+from micrortk.gnss.geodesy import Place, locate, variance_along
 from micrortk.gnss.time import to_calendar
 from micrortk.models.geoid import separation_mm
+from micrortk.numeric.checksums import exclusive_or
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,8 +42,7 @@ def sentences(solution: "Solution", geoid_mm: int | None = None) -> "Iterator[by
         yield _sentence(b"GSA,A,1,,,,,,,,,,,,,99.99,99.99,99.99,1")
         return
 
-    place = Place(solution.position_um)
-    latitude_nanodeg, longitude_nanodeg, height_um = place.geodetic()
+    place, latitude_nanodeg, longitude_nanodeg, height_um = locate(solution.position_um)
     position = b"%s,%s" % (_angle(latitude_nanodeg, 2, b"NS"), _angle(longitude_nanodeg, 3, b"EW"))
     if geoid_mm is None:
         geoid_mm = separation_mm(latitude_nanodeg, longitude_nanodeg)
@@ -137,7 +137,4 @@ def _bearing(degrees: float) -> bytes:
 
 
 def _sentence(body: bytes) -> bytes:
-    checksum = 0x09  # Of the talker, "GN".
-    for byte in body:
-        checksum ^= byte
-    return b"$GN%s*%02X\r\n" % (body, checksum)
+    return b"$GN%s*%02X\r\n" % (body, exclusive_or(body) ^ 0x09)  # With that of the talker, "GN".

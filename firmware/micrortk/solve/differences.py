@@ -27,7 +27,8 @@ class Differences:
         self._base = base
         self._bands = bands
         self._max_age_ms = int(max_age_s * 1000)
-        self._clock_um = self._code_clock_um = 0
+        # The clocks' difference up to the last epoch, and what this epoch's phases and codes add to it.
+        self._former_clock_um = self._clock_um = self._code_clock_um = 0
         self._arcs: list[Arc] = []
         self.age_ms = self.last_ms = 0
 
@@ -38,11 +39,16 @@ class Differences:
         self._pair(tracks, now_ms)
         self._arcs = arcs = []
         self.age_ms = self._max_age_ms
-        locked, steps_um = [], []
+        self._former_clock_um += self._clock_um
+        self._clock_um = 0
+        locked, steps_um, changes_um = [], [], []
         overhead = (2 * PHASE_VARIANCE_M2 + spread_m * spread_m) * _VARIANCE_UNITS
         parallax = (baseline_m / 2e7) ** 2 * _VARIANCE_UNITS  # How much of an orbit's error is left.
         for track in tracks:
-            predicted_um = track.sight.predicted_um - track.jump_um
+            # With the clock in it, one subtraction makes a phase small, and the rest allocate nothing.
+            predicted_um = track.sight.predicted_um + self._former_clock_um
+            if track.jump_um:
+                predicted_um -= track.jump_um
             track_variance = int(track.noise * overhead + track.variance_m2 * parallax)
             for arc in track.arcs:
                 arc.phase_m = None
@@ -71,16 +77,15 @@ class Differences:
                 arc.whole = not (rover.flags | arc.base_flags) & HALF_CYCLE
                 if arc.lock:
                     steps_um.append(self._phase_um(arc, now_ms) - arc.lock.offset_um)
+                    changes_um.append(steps_um[-1] - arc.lock.residual_um)
                     locked.append(arc)
                     arc.lock.seen_ms = now_ms
         if locked:
             # The clock is what the phases have changed by in common.
-            changes_um = sorted(
-                [step_um - arc.lock.residual_um for arc, step_um in zip(locked, steps_um) if arc.lock]
-            )
+            changes_um.sort()
             self._clock_um = changes_um[len(changes_um) // 2]
-            for arc, step_um in zip(locked, steps_um):
-                arc.phase_m = (step_um - self._clock_um) * 1e-6
+            for index in range(len(locked)):
+                locked[index].phase_m = (steps_um[index] - self._clock_um) * 1e-6
         return arcs
 
     def _phase_um(self, arc: Arc, now_ms: int) -> int:

@@ -1,5 +1,6 @@
 """Cycle slips, above all those that no receiver flagged: they show in the change of phase."""
 
+from micrortk.gnss.geodesy import dot
 from micrortk.gnss.observations import SLIP
 from micrortk.numeric.least_squares import Fit, robust_fit
 from micrortk.solve.arcs import Arc, find
@@ -58,13 +59,21 @@ def restart_slipped(arcs: list[Arc], offset_m: tuple[float, ...], drift_m: float
 
     Gives what they changed by in common.
     """
-    locks = [arc.lock for arc in arcs if arc.lock and arc.phase_m is not None]
-    changes_um = [lock.arc.residual_um(offset_m) - lock.residual_um for lock in locks]
+    locks, changes_um = [], []
+    track, shift_um = None, 0
+    for arc in arcs:
+        if arc.lock and arc.phase_m is not None:
+            if arc.track is not track:
+                track = arc.track
+                shift_um = int(1e6 * dot(track.sight.gradient, offset_m))
+            locks.append(arc.lock)
+            changes_um.append(int(1e6 * arc.phase_m) - shift_um - arc.lock.residual_um)
     clock_um = sorted(changes_um)[len(changes_um) // 2]
     limit_um = int(1e6 * (_SLIP_M + 2 * drift_m))
-    for lock, change_um in zip(locks, changes_um):
-        lock.residual_um += change_um - clock_um
-        if abs(change_um - clock_um) > limit_um:
+    for index in range(len(locks)):
+        lock, change_um = locks[index], changes_um[index] - clock_um
+        lock.residual_um += change_um
+        if abs(change_um) > limit_um:
             lock.arc.restart()
     return clock_um
 

@@ -6,10 +6,12 @@ by the very same entries make a bundle, so nothing loads sooner than it would ha
 
 import ast
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from micrortk_host.packing import symbols
 from micrortk_host.packing.symbols import LateImport, PackingError, module_of, name_of
+
+_MOST_CONSTANTS = 52  # In one file; more would overflow the stack that `rover.collector` tells of.
 
 # MicroPython seeks a builtin among the globals first, and in a large, full table that takes long.
 _FREQUENT_BUILTINS = {
@@ -45,13 +47,40 @@ def join(
     for name, numbers in loaders.items():
         firsts = {0} if 0 in numbers else {number for number in numbers if not comes_after(number, name)}
         members[frozenset(firsts or numbers)].append(name)
-    homes = {name: names[-1] for names in members.values() for name in names}
+    parts = [part for names in members.values() for part in _split(names, modules)]
+    homes = {name: names[-1] for names in parts for name in names}
     for name in pinned:
         if homes[name] != name:
             raise PackingError(name, f"it needs a file of its own, but always loads with {homes[name]}")
-    return {
-        names[-1]: _bundle([modules[name] for name in names], names[-1], homes) for names in members.values()
-    }
+    return {names[-1]: _bundle([modules[name] for name in names], names[-1], homes) for names in parts}
+
+
+def _split(names: list[str], modules: Mapping[str, ast.Module]) -> list[list[str]]:
+    parts: list[list[str]] = [[]]
+    constants: set[str] = set()
+    for name in names:
+        own = set(_heap_constants(modules[name]))
+        if parts[-1] and len(constants | own) > _MOST_CONSTANTS:
+            parts.append([])
+            constants = set()
+        parts[-1].append(name)
+        constants |= own
+    return parts
+
+
+def _heap_constants(node: ast.AST) -> Iterator[str]:
+    match node:
+        case ast.Constant(str(text)) if len(text) <= 10:  # MicroPython makes a name of it.
+            pass
+        case ast.Constant(int(number)) if abs(number) < 1 << 30:
+            pass
+        case ast.Constant(value) if value is not None:
+            yield repr(value)
+        case ast.Tuple([_, *_] as items) if all(isinstance(item, ast.Constant) for item in items):
+            yield ast.unparse(node)
+        case _:
+            for child in ast.iter_child_nodes(node):
+                yield from _heap_constants(child)
 
 
 def _needs(name: str, tree: ast.Module) -> list[str]:
