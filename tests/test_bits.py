@@ -65,6 +65,7 @@ from micrortk.numeric.doubles import measurements
 
 data = bytearray((index * index * 89 + index * 7 + 201) % 251 for index in range(400))
 total = sum(check(data, 1, 399) for check in (checksums.crc24q, checksums.fletcher, checksums.crc32_novatel))
+total += checksums.exclusive_or(data) << 40
 for offset in range(9):
     for width in range(1, 66):
         total = (total * 31 + bits.signed(data, offset, width)) % 2305843009213693951

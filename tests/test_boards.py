@@ -190,6 +190,15 @@ def test_an_emulated_pico_reaches_a_fix_from_its_uarts(pico_image, compiled):
     assert "micrortk stopped" in run.usb.text
 
 
+def test_an_emulated_pico_has_room_for_a_receiver_of_all_systems(pico_image, compiled):
+    full = drive(20, systems="GRECJ")
+    run = emulator.run(
+        pico_image, compiled, uart0=full.rover, uart1=full.base, usb=[(19.1, b"\r")], duration_s=20
+    )
+    status = board_link.parse_status(next(line for _, line in run.usb.lines() if line.startswith("# ")))
+    assert (status["fix"], status["satellites"], status["faults"]) == ("fixed", 12, 0)
+
+
 def test_deploy_finishes_an_interrupted_one_on_an_emulated_pico(pico_image, compiled, tmp_path, capsys):
     """Most files are there already, since the emulator would need many minutes for them all."""
     root = shutil.copytree(compiled, tmp_path / "root")

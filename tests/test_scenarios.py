@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from micrortk.gnss.observations import Epoch
 from micrortk.gnss.solution import FIXED
 from micrortk.gnss.time import from_calendar
-from micrortk.solve.config import PROFILES
+from micrortk.protocols.stream import Decoder
+from micrortk.solve.config import PROFILES, Config
+from micrortk.solve.engine import Engine
 from micrortk_host import float32
 from micrortk_host.hil.playlist import from_simulation
 from micrortk_host.simulator import (
@@ -126,6 +129,23 @@ def test_the_fix_returns_after_a_fault(name, profile):
     duration_s = fault.end_s + RECOVERY_S + 3
     scenario = replace(DRIVE, seed=100 + list(FAULTS).index(name), duration_s=duration_s, faults=[fault])
     check(solve(scenario, profile), fault.end_s + RECOVERY_S, scenario)
+
+
+@pytest.mark.parametrize("rate_hz", [5, 1])
+def test_satellites_that_the_decoders_pass_over_change_no_result(rate_hz):
+    faults = [BlockedSky(8, below_deg=40), BaseChange(16)]
+    scenario = replace(DRIVE, systems="GRECJ", rate_hz=rate_hz, duration_s=30, faults=faults)
+    narrow, wide = Engine(Config(profile="pico")), Engine(Config(profile="pico"))
+    decoders = {role: Decoder(wide.context) for role in ("rover", "base")}
+    found, expected = [], []
+    for role, burst in from_simulation(Simulation(scenario), {}).in_order():
+        found += getattr(narrow, f"feed_{role}")(burst.data) or ()
+        for record in decoders[role].feed(burst.data):
+            add = getattr(wide, f"add_{role}") if isinstance(record, Epoch) else wide.add_navigation
+            expected += filter(None, [add(record)])
+    assert len(narrow.rover_decoder.wanted) == len(narrow.base_decoder.wanted) == 12
+    assert found[-1].quality == FIXED
+    assert [vars(each) for each in found] == [vars(each) for each in expected]
 
 
 @each_profile

@@ -103,7 +103,7 @@ class Place:
         """Coordinates near this place, moved by a step so short that the Earth is flat."""
         latitude, longitude, height_um = geodetic
         east_m, north_m, up_m = self.to_enu(step_m)
-        meridian_m = 6335439.0 * (1 + 1.5 * _ECCENTRICITY_SQUARED * self.up[2] ** 2) + self.height_m
+        meridian_m = 6335439.3 * (1 - _ECCENTRICITY_SQUARED * self.up[2] ** 2) ** -1.5 + self.height_m
         latitude += round(north_m / meridian_m * 57295779513.0)
         longitude += round(east_m / self.from_axis_m * 57295779513.0) if self.from_axis_m else 0
         if abs(latitude) > _QUARTER_TURN_NANODEGREES:

@@ -2,6 +2,10 @@
 
 from micrortk.numeric.compiler import light
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 # Observation.flags. The first two are RINEX's loss-of-lock bits.
 SLIP = 1  # Lock was lost since this signal was last reported; may be set with no phase.
 HALF_CYCLE = 2  # The phase may be off by half a cycle.
@@ -37,6 +41,11 @@ _FIELDS = "satellite signal carrier_hz code_um phase_um range_rate_mps strength_
 Observation = light(Observation, _FIELDS)  # type: ignore[misc]
 
 
+def glimpse(satellite: int, has_phase: object, strength_dbhz: int | None) -> int:
+    """As much of a signal as it takes to choose satellites, in 16 bits."""
+    return satellite << 7 | (64 if has_phase else 0) | min(63, strength_dbhz or 40)
+
+
 class Station:
     """A receiver and its antenna, as far as the stream or the file's header tells."""
 
@@ -55,6 +64,8 @@ class Station:
 
 class Epoch:
     """The observations of one instant, tagged by the receiver's own clock."""
+
+    passed_over: "Sequence[int]" = ()  # A `glimpse` of each signal that the decoder was asked to leave out.
 
     def __init__(self, time_ns: int, observations: list[Observation], station: Station) -> None:
         self.time_ns = time_ns

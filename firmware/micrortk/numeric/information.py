@@ -57,7 +57,7 @@ class Information:
     def step(
         self,
         states: "list[Any]",
-        equations: "Sequence[Equation]" = (),
+        equations: "list[Equation] | None" = None,
         known: "Mapping[Any, float] | None" = None,
     ) -> "Work[Information]":
         """What is known of `states`, in that order, once the equations and known values are added.
@@ -65,8 +65,9 @@ class Information:
         Every other state is marginalised, so one step is both prediction and update: `rename` a
         state that has wandered and tie its successor to it by an equation. Each state must be
         determined, if only by a loose prior. Steps are cheapest when states keep their order.
+        The list of equations is used up, since they are as large as the rows that they turn into.
         """
-        known = known or {}
+        equations, known = equations or [], known or {}
         columns = {state: index for index, state in enumerate(states)}
         passing = []
         for terms, _, _ in equations:
@@ -100,7 +101,9 @@ class Information:
             row[last] = old[count] - inner(old, values, index, count) if known else old[count]
             rows.append(row)
             yield 3 * len(runs) + 15
-        for terms, value, sigma in equations:
+        equations.reverse()
+        while equations:
+            terms, value, sigma = equations.pop()
             row = zeros(last + 1)
             for state, coefficient in terms:
                 if state in known:

@@ -34,13 +34,18 @@ class Fit:
         self.rejected: list[Measurement] = []
         self.redundancy = -1
         groups: dict[Any, list[Measurement]] = {}
+        in_order = []  # MicroPython's dictionaries keep none.
         for measurement in measurements:
-            groups.setdefault(measurement[3], []).append(measurement)
+            if measurement[3] in groups:
+                groups[measurement[3]].append(measurement)
+            else:
+                in_order.append([measurement])
+                groups[measurement[3]] = in_order[-1]
         count = len(measurements)
         if count - len(groups) < 3:
             return
         if len(groups) > 1:
-            self.measurements = [one for members in groups.values() for one in members]
+            self.measurements = [one for members in in_order for one in members]
         measurements = self.measurements
         xs, ys, zs, values, weights, ones = [zeros(count) for _ in range(6)]
         for index in range(count):
@@ -50,10 +55,10 @@ class Fit:
 
         self.groups: dict[Any, list[float]] = {}  # Each one's total weight, mean gradient and mean value.
         start = 0
-        for group, members in groups.items():
+        for members in in_order:
             stop = start + len(members)
             total = inner(weights, ones, start, stop)
-            means = self.groups[group] = [total]
+            means = self.groups[members[0][3]] = [total]
             for column in xs, ys, zs, values:
                 means.append(inner(weights, column, start, stop) / total)
                 add_scaled(column, start, -means[-1], ones, start, stop)
@@ -101,6 +106,11 @@ def scaled(values: tuple[float, ...], factor: float) -> tuple[float, ...]:
     return tuple([factor * value for value in values])
 
 
+def largest_first(scores: "Sequence[float]") -> list[int]:
+    """Their indices. Equal scores keep their order, which MicroPython's own sort does not promise."""
+    return [index for _, index in sorted([(-score, index) for index, score in enumerate(scores)])]
+
+
 def times(matrix: tuple[float, ...], vector: "Sequence[float]") -> tuple[float, float, float]:
     xx, yy, zz, xy, yz, zx = matrix
     x, y, z = vector
@@ -127,7 +137,7 @@ def robust_fit(measurements: "Sequence[Measurement]", rounds: int, scale: float 
             break
         scores = [abs(score) for score in fit.scores()]
         worst = max(scores)
-        order = sorted(range(len(scores)), key=lambda index: -scores[index])
+        order = largest_first(scores)
         # With much to spare, several can go in one round.
         leaving = [index for index in order[: 1 + fit.redundancy // 8] if scores[index] >= 0.7 * worst]
         measurements = fit.measurements

@@ -6,7 +6,7 @@ Layouts and check values are those of MAVLink's common.xml, with fields in wire 
 import math
 import struct
 
-from micrortk.gnss.geodesy import locate
+from micrortk.gnss.geodesy import Place
 from micrortk.models.geoid import separation_mm
 from micrortk.numeric.compiler import const
 
@@ -73,7 +73,8 @@ def _gps_input(solution: "Solution") -> bytes:
     dop: tuple[float, ...] = (_UNKNOWN_DOP, _UNKNOWN_DOP)
     if solution.position_um and solution.quality:
         quality = solution.quality
-        place, latitude_nanodeg, longitude_nanodeg, height_um = locate(solution.position_um)
+        place = Place(solution.position_um)
+        latitude_nanodeg, longitude_nanodeg, height_um = place.geodetic()
         altitude_m = (height_um - separation_mm(latitude_nanodeg, longitude_nanodeg) * 1000) * 1e-6
         ignore ^= _NO_ALTITUDE
         if solution.dop:

@@ -101,7 +101,7 @@ class NovatelDecoder:
             if observation:
                 by_satellite.setdefault(observation.satellite, []).append(observation)
         observations = [one for satellite in sorted(by_satellite) for one in by_satellite[satellite]]
-        yield Epoch(time_ns, observations, self._station)
+        yield self._stream.epoch(time_ns, observations, self._station)
 
     def _observation(self, record: memoryview, locks: LockTimes) -> Observation | None:
         compressed = len(record) == 24
@@ -134,7 +134,11 @@ class NovatelDecoder:
         # The receiver resolves the half cycle by adding one, which is a jump like any other.
         key = satellite << 5 | status >> 21 & 31
         flags = locks.flags(key, lock_ms, status >> 25 & 8, wanted and phase_um is not None)
-        if flags < 0 or not wanted:
+        if flags < 0:
+            return None
+        strength_dbhz = int(strength + 0.5) if 0 <= strength < 100 else None
+        if not wanted:
+            self._stream.pass_over(satellite, phase_um, strength_dbhz)
             return None
         wavelength_m = SPEED_OF_LIGHT_MPS / carrier_hz
         return Observation(
@@ -144,7 +148,7 @@ class NovatelDecoder:
             code_um if code_um > 0 and status & _CODE_LOCKED else None,
             phase_um,
             -doppler_hz * wavelength_m if status & _PHASE_LOCKED and -1e6 < doppler_hz < 1e6 else None,
-            int(strength + 0.5) if 0 <= strength < 100 else None,
+            strength_dbhz,
             flags | (HALF_CYCLE if phase_um and not status & _PARITY_KNOWN else 0),
             int(sigma_cycles * wavelength_m * 1e6) if phase_um and 0 <= sigma_cycles < 100 else None,
         )

@@ -90,9 +90,9 @@ class RtcmDecoder:
         if stream.skip_epochs:
             stream.skipped_epochs += 1
             return
-        observations = self._observations(messages, time_ms)
-        if observations:
-            yield Epoch(time_ms * 1000000, observations, self._station)
+        epoch = stream.epoch(time_ms * 1000000, self._observations(messages, time_ms), self._station)
+        if epoch.observations or epoch.passed_over:
+            yield epoch
 
     def ignore(self, kind: int, reason: str = "") -> None:
         self.stream.ignore("RTCM %d%s" % (kind, reason))

@@ -39,8 +39,6 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
         if not number or channel > 6:
             decoder.ignore(kind, " unknown satellite")
             continue
-        if stream.wanted is not None and satellite not in stream.wanted:
-            continue
         code = unsigned(payload, at + 7 + 5 * glonass, 24 + glonass)
         at += 31 + 6 * glonass
         # The code is sent modulo one light millisecond, or two for GLONASS.

@@ -79,12 +79,17 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
             is_used = number < 64 and wholes_ms[row] != 255
             if system == GLONASS and is_used and channel_fields and channel_fields[row] < 14:
                 channels[satellite] = channel_fields[row] - 7
-            is_used = is_used and (wanted is None or satellite in wanted)
-            rough_um = (wholes_ms[row] << 10 | fractions[row]) * millisecond_um >> 10 if is_used else 0
+            is_wanted = is_used and (wanted is None or satellite in wanted)
+            rough_um = (wholes_ms[row] << 10 | fractions[row]) * millisecond_um >> 10 if is_wanted else 0
         if not is_used:
             continue
         place = cell % signals
         name, carrier_hz = names[place], carriers_hz[place]
+        strength = (strengths[index] + 8) >> 4 if is_fine else strengths[index]
+        if not is_wanted:
+            if carrier_hz or (name and satellite in channels):
+                decoder.stream.pass_over(satellite, phases[index] != no_phase, strength)
+            continue
         if system == GLONASS and name:
             carrier_hz = frequency_hz(system, name, channels.get(satellite))
         if not carrier_hz:
@@ -107,7 +112,6 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
             continue
         if rates and rates[index] != -0x4000 and rough_rates[row] != -0x2000:
             rate_mps = (rough_rates[row] * 10000 + rates[index]) * 1e-4
-        strength = (strengths[index] + 8) >> 4 if is_fine else strengths[index]
         observations.append(
             Observation(
                 satellite, name, carrier_hz, code_um, phase_um, rate_mps, strength or None, flags, None

@@ -1,7 +1,9 @@
 """Finds UBX, RTCM 3 and NovAtel frames in one stream of bytes, and hands each to its decoder."""
 
 import sys
+from array import array
 
+from micrortk.gnss.observations import Epoch, Observation, Station, glimpse
 from micrortk.numeric.checksums import crc24q, crc32_novatel, fletcher
 from micrortk.numeric.compiler import const
 
@@ -55,6 +57,7 @@ class Decoder:
         self._needed = _HEADER_BYTES  # With fewer waiting there is nothing to do.
         self._decoders: dict[int, Any] = {}
         self._frame_ignored = False
+        self._passed_over = array("H")
 
     def feed(self, data: "Buffer") -> "Iterator[Any]":
         """The records that `data` completes. Bytes are taken only as the generator is run."""
@@ -90,6 +93,16 @@ class Decoder:
             name = "other"
         ignored[name] = ignored.get(name, 0) + 1
         self._frame_ignored = True
+
+    def pass_over(self, satellite: int, has_phase: object, strength_dbhz: int | None) -> None:
+        """Notes a signal of a satellite that is not `wanted`, for the next `epoch`."""
+        self._passed_over.append(glimpse(satellite, has_phase, strength_dbhz))
+
+    def epoch(self, time_ns: int, observations: list[Observation], station: Station) -> Epoch:
+        epoch = Epoch(time_ns, observations, station)
+        if self._passed_over:
+            epoch.passed_over, self._passed_over = self._passed_over, array("H")
+        return epoch
 
     def _scan(self) -> "Iterator[Any]":
         self._needed = _HEADER_BYTES

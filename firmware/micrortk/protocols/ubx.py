@@ -4,7 +4,7 @@ from struct import pack, unpack_from
 
 from micrortk.gnss import signals
 from micrortk.gnss.navigation import LeapSeconds
-from micrortk.gnss.observations import HALF_CYCLE, Epoch, Observation, Station
+from micrortk.gnss.observations import HALF_CYCLE, Observation, Station
 from micrortk.numeric.bits import double_scaled
 from micrortk.numeric.compiler import const
 from micrortk.numeric.doubles import measurements
@@ -58,6 +58,7 @@ class UbxDecoder:
         self._locks = LockTimes()
         self._collector = Collector()
         self._carriers: dict[int, Any] = {}
+        self._had_all = False
         self._readers: list[Any] = [None] * len(_SYSTEMS)
         self._legacy: Any = None
         self._leap_s: int | None = None
@@ -104,11 +105,14 @@ class UbxDecoder:
             stream.skipped_epochs += 1
             return
         self._locks.begin(time_ns)
-        yield Epoch(time_ns, self._observations(frame), self._station)
+        yield stream.epoch(time_ns, self._observations(frame), self._station)
 
     def _observations(self, frame: memoryview) -> list[Observation]:
         """On a board this loop is on the way to every position, so it calls and allocates little."""
         wanted, systems, carriers = self._stream.wanted, self._systems, self._carriers
+        if self._had_all and wanted is not None:
+            carriers.clear()  # Most of them are GLONASS channels, which now go unused.
+        self._had_all = wanted is None
         slip_flags = self._locks.flags
         has_signal_ids = frame[19]  # The message's version.
         observations: list[Observation] = []
@@ -124,22 +128,26 @@ class UbxDecoder:
                 continue
             satellite = systems[gnss] << 6 | number
             signal_id = frame[at + 22] if has_signal_ids else 0
+            is_wanted = wanted is None or satellite in wanted
             key = signal_id << 3 | gnss
             if gnss == _GLONASS_ID:
-                key |= frame[at + 23] << 11
+                channel = frame[at + 23]
+                key |= (channel if is_wanted or channel > 13 else 7) << 11  # Each channel's takes heap.
             carrier = carriers.get(key) or self._describe_carrier(key)
             if not carrier:
                 continue
             if gnss == _GLONASS_ID:
-                self._stream.context.glonass_channels[satellite] = frame[at + 23] - 7
+                self._stream.context.glonass_channels[satellite] = channel - 7
             status, sigma = frame[at + 30], frame[at + 28] & 15
-            is_wanted = wanted is None or satellite in wanted
-            has_phase = is_wanted and status & _PHASE_VALID and sigma != _NO_PHASE_SIGMA
+            has_phase = status & _PHASE_VALID and sigma != _NO_PHASE_SIGMA
             lock_ms = frame[at + 24] | frame[at + 25] << 8
             flags = slip_flags(
-                satellite << 8 | signal_id, lock_ms, status & _HALF_CYCLE_SUBTRACTED, has_phase
+                satellite << 8 | signal_id, lock_ms, status & _HALF_CYCLE_SUBTRACTED, is_wanted and has_phase
             )
-            if flags < 0 or not is_wanted:
+            if flags < 0:
+                continue
+            if not is_wanted:
+                self._stream.pass_over(satellite, has_phase, frame[at + 26])
                 continue
 
             signal, carrier_hz, scales, minus_wavelength_m, wavelength_um = carrier

@@ -17,6 +17,7 @@ _STEP = 9
 
 
 def call(function: "Callable[..., None]", *arguments: "Any") -> None:
+    """Collections are quick while `function` runs, as far as its modules are loaded already."""
     # Marking starts at the local names, and only `eval` can choose those.
     eval("held[0](*held[1])", {"held": (function, arguments) + _marking_order()})
 

@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 
     from micrortk.rover.loop import Rover
 
-# Half a second of 40 signals at 5 Hz; a second's corrections; an epoch's NMEA, or its RTCM from a base.
-_RECEIVER_BUFFER_BYTES = const(4096)
+# Two epochs of 70 signals and every satellite's subframe; a second's corrections;
+# an epoch's NMEA, or its RTCM from a base.
+_RECEIVER_BUFFER_BYTES = const(6144)
 _BASE_BUFFER_BYTES = const(2560)
 _NMEA_BUFFER_BYTES = const(640)
 _RTCM_BUFFER_BYTES = const(2048)
@@ -45,7 +46,7 @@ def start(settings: Settings) -> "tuple[Rover, Panel]":
         else None
     )
     # Without RTK there is heap to spare, and rates at which loading the decoders would overrun the buffer.
-    buffer_bytes = _RECEIVER_BUFFER_BYTES * (3 if settings.config.mode == "single" else 1)
+    buffer_bytes = _RECEIVER_BUFFER_BYTES * (2 if settings.config.mode == "single" else 1)
     port = _open("receiver_pins", settings, board.RECEIVER_UART, settings.receiver_baud, buffer_bytes)
     second_port = _open_second(settings)
     destinations: list[Any] = [] if settings.output_port == "usb" else [second_port]

@@ -9,7 +9,7 @@ from micrortk.solve.arcs import Arc, find
 from micrortk.solve.geometry import Sight, Viewpoint
 from micrortk.solve.models import Models
 from micrortk.solve.noise import weakness
-from micrortk.solve.tracking import Sky, Track, by_satellite, first_code_um, sent_ns
+from micrortk.solve.tracking import FREQUENT_MS, Sky, Track, by_satellite, first_code_um, sent_ns
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,9 +40,13 @@ class Base:
         self._checked = self._frequent = False
 
     def add(self, epoch: Epoch, time_ms: int) -> None:
+        sparing = self.is_sparing()
         if not self._admits(epoch, time_ms - self.time_ms):
             return
         self._keep(epoch, time_ms)
+        if sparing:
+            tracks = self._sky.tracks
+            self.observations = {key: group for key, group in self.observations.items() if key in tracks}
         self.problem = None if self.position_um else NO_BASE_POSITION
         if self.position_um:
             models, viewpoint = self._models, self.viewpoint
@@ -51,16 +55,15 @@ class Base:
             self.renew([track for track in self._sky.tracks.values() if track.arcs], True)
 
     def _keep(self, epoch: Epoch, time_ms: int) -> None:
-        self._frequent = time_ms - self.time_ms < 1500
+        self._frequent = time_ms - self.time_ms < FREQUENT_MS
         self.epoch, self.time_ms = Epoch(epoch.time_ns, [], epoch.station), time_ms
         self.observations = by_satellite(epoch)
         if self._sky.selection:
-            self._sky.selection.at_base = {key: len(group) for key, group in self.observations.items()}
+            self._sky.selection.note_base(epoch)
 
-    def shed(self) -> None:
-        """Free a board's heap of the observations, if a new satellite can as well wait for the next."""
-        if self._checked and self._frequent:
-            self.observations = {}
+    def is_sparing(self) -> bool:
+        """Of a board's heap: only followed satellites are kept, as a new one can wait for the next epoch."""
+        return self._checked and self._frequent and self._sky.selection is not None
 
     def _admits(self, epoch: Epoch, waited_ms: int) -> bool:
         """Notes a change of station. False for an epoch that is old, or a copy in a second protocol."""

@@ -92,6 +92,7 @@ class Engine:
     def add_base(self, epoch: Epoch) -> None:
         if self.solver.rtk:
             self.solver.rtk.base.add(epoch, self._milliseconds(epoch))
+            self._narrow_decoders()
 
     def add_rover(self, epoch: Epoch) -> Solution | None:
         """None for an epoch that repeats the last or lies just before it.
@@ -118,10 +119,17 @@ class Engine:
         solution.leap_s = self.context.leap_s or leap_seconds(epoch.time_ns)
         self.solver.solve(epoch, solution, now_ms)
         self._grant_slices(epoch, elapsed_ms)
-        sky, decoder = self.solver.sky, self._decoders[0]
-        if decoder and sky.selection and not self.solver.moving_base:
-            decoder.wanted = None if sky.selection.surveying else sky.tracks
+        self._narrow_decoders()
         return solution
+
+    def _narrow_decoders(self) -> None:
+        """This saves time and heap, and changes no result: the solver would leave out the same."""
+        solver = self.solver
+        sparing = solver.sky.sparing and not solver.moving_base, solver.rtk and solver.rtk.base.is_sparing()
+        for index in (0, 1):
+            decoder = self._decoders[index]
+            if decoder:
+                decoder.wanted = solver.sky.tracks if sparing[index] else None
 
     def _grant_slices(self, epoch: Epoch, elapsed_ms: int) -> None:
         """By the data alone, so that it does not matter when the base's bytes were read."""

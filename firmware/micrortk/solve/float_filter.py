@@ -97,14 +97,15 @@ class FloatFilter:
         for attempt in range(3):
             new = [sample.lock for sample in snapshot.samples if sample.lock not in before.states]
             old = [state for state in before.states if state in snapshot.locks]
-            equations = common + [([(lock, 1.0)], 0.0, _LOOSE_CYCLES) for lock in new]
+            equations = common[:]
+            for lock in new:
+                equations.append(([(lock, 1.0)], 0.0, _LOOSE_CYCLES))
             for sample in snapshot.samples:
                 terms = self._terms(sample.gradient, sample.arc.group, sample.arc, -1.0)
                 terms.append((sample.lock, sample.arc.wavelength_m))
                 equations.append((terms, sample.phase_m, math.sqrt(phase_scale / sample.weight)))
                 yield 10
             self.information = yield from before.step(states + new + old, equations)
-            del equations
             self.estimates = yield from self.information.estimates()
             worst = self._worst(snapshot)
             yield 20 * len(snapshot.samples)

@@ -1,7 +1,7 @@
 """The fixed position from the integers, and the watch that is kept on them."""
 
 from micrortk.gnss.geodesy import dot
-from micrortk.numeric.least_squares import Fit, robust_fit
+from micrortk.numeric.least_squares import Fit, largest_first, robust_fit
 from micrortk.solve.arcs import Arc
 from micrortk.solve.noise import Scale
 
@@ -73,7 +73,8 @@ class Holding:
         `anchored` by any integer gets its best arc as a pivot.
         """
         dissent = 0
-        for arc in sorted(others, key=lambda arc: -arc.phase_weight):
+        for index in largest_first([arc.phase_weight for arc in others]):
+            arc = others[index]
             lock, gradient = arc.lock, arc.track.sight.gradient
             assert lock and arc.phase_m is not None
             if arc.group not in anchored:

@@ -50,7 +50,9 @@ def resolve(float_filter: PppFilter, seen: list[Ranges], noise: float) -> tuple[
     arcs = [ranges.arc for ranges in ready if ranges.arc.wide_lane in wide_lanes][:_MOST_AMBIGUITIES]
     if len(arcs) <= _FEWEST_INTEGERS:
         return None
-    joint = finish(float_filter.information.step([arc.ambiguity for arc in arcs] + position, (), wide_lanes))
+    joint = finish(
+        float_filter.information.step([arc.ambiguity for arc in arcs] + position, known=wide_lanes)
+    )
 
     trust = 1 / math.sqrt(noise)
     # If all together fail, one system's biases or antennas may be at fault; then each tries alone.
@@ -58,7 +60,7 @@ def resolve(float_filter: PppFilter, seen: list[Ranges], noise: float) -> tuple[
     for chosen in [arcs] + (groups if len(groups) > 1 else []):
         found = _fix_narrow_lanes(joint, chosen, estimates, trust)
         if found:
-            return finish(joint.step(position, (), found[0])), found[1]
+            return finish(joint.step(position, known=found[0])), found[1]
     return None
 
 
@@ -75,7 +77,7 @@ def _fix_narrow_lanes(
         unknown = [arc.ambiguity for arc in arcs if arc.ambiguity not in integers]
         if len(unknown) < _FEWEST_INTEGERS:
             break
-        rows = finish(joint.step(unknown, (), integers)).rows
+        rows = finish(joint.step(unknown, known=integers)).rows
         found = finish(
             search([from_values([trust * value for value in row]) for row in rows], _MOST_FAILURE_RATE)
         )

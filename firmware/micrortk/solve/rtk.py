@@ -10,7 +10,7 @@ from micrortk.gnss.observations import Epoch
 from micrortk.gnss.signals import GLONASS
 from micrortk.gnss.solution import DGPS, FIXED, FLOAT, NO_BASE, Solution
 from micrortk.numeric.information import finish
-from micrortk.numeric.least_squares import Fit, robust_fit, scaled
+from micrortk.numeric.least_squares import Fit, largest_first, robust_fit, scaled
 from micrortk.solve.arcs import Arc, Lock
 from micrortk.solve.base import Base
 from micrortk.solve.config import PROFILES, Config
@@ -148,8 +148,8 @@ class Rtk:
         self.code = self.phase = self.step = None
         restart_flagged(self._sky.tracks.values())
         self._differences.end_epoch()
-        if self._profile.slices:
-            self.base.shed()
+        if self.base.is_sparing():
+            self.base.observations = {}
 
     def _lengthen(self, viewpoint: Viewpoint) -> None:
         from micrortk.models.niell import NiellTroposphere
@@ -220,12 +220,11 @@ class Rtk:
             snapshot.guess = self.step.offset, self._covariance_m2
         samples = [Sample(arc, self._is_fixable(arc)) for arc in phases]
         # Age counts, both because it tells of a clean signal and so that the filter keeps what it has.
-        samples.sort(
-            key=lambda one: (
-                -one.weight * (1 + 2 * one.fixable) * (5000 + min(now_ms - one.lock.start_ms, 30000))
-            )
-        )
-        snapshot.samples = samples[: self._profile.ambiguities]
+        merits = [
+            one.weight * (1 + 2 * one.fixable) * (5000 + min(now_ms - one.lock.start_ms, 30000))
+            for one in samples
+        ]
+        snapshot.samples = [samples[index] for index in largest_first(merits)[: self._profile.ambiguities]]
         self.job = slow.run(snapshot, searching)
         if self._profile.slices:
             return False

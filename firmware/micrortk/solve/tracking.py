@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from micrortk.solve.arcs import Arc
 
+FREQUENT_MS = 1500  # Epochs that come this often are worth waiting for.
 _FORGET_AFTER_MS = const(10000)
 _MOST_SHIFT_M = const(50)
 _FLIGHT_NS = const(80000000)  # Roughly, from any satellite.
@@ -97,6 +98,8 @@ class Sky:
         self.tracks: dict[int, Track] = {}
         self.heard = 0  # Satellites of the chosen systems in the last epoch, with an orbit or not.
         self.joined = 0  # How many of them are new.
+        # On a board, the next epoch's other satellites need not be decoded: one that joins can wait.
+        self.sparing = False
         self.states: list[tuple[Track, int, SatelliteState | None]] = []  # None: its sight is to coast.
         self._models = models
         self._systems = [SYSTEM_LETTERS.index(letter) for letter in config.systems]
@@ -110,32 +113,33 @@ class Sky:
         if profile.slices:
             from micrortk.solve.selection import Selection
 
-            self.selection = Selection(profile.satellites, self._lowest_sine)
+            self.selection = Selection(profile.satellites, self._systems, self._lowest_sine)
 
     def follow(self, epoch: Epoch, now_ms: int) -> None:
         """Fill `states` with the tracks that this epoch observes and that have an orbit."""
         tracks, models = self.tracks, self._models
         heard = by_satellite(epoch)
-        for satellite in [satellite for satellite in heard if satellite >> 6 not in self._systems]:
-            del heard[satellite]
-        self.heard = len(heard)
+        last_ms, self._now_ms = self._now_ms, now_ms
+        sparing, self.sparing = self.sparing, bool(self.selection) and now_ms - last_ms < FREQUENT_MS
         if self.selection:
-            if self.selection.surveying:
-                models.broadcast.in_view = list(heard)
-            self.selection.millisecond = epoch.time_ns // 1000000 % 1000
             joining, leaving = self.selection.revise(
-                tracks, heard, now_ms, lambda key: models.orbits.state(key, epoch.time_ns - _FLIGHT_NS)
+                tracks, epoch, now_ms, lambda key: models.orbits.state(key, epoch.time_ns - _FLIGHT_NS)
             )
+            models.broadcast.in_view = self.selection.in_view
+            self.heard = len(self.selection.in_view)
         else:
-            joining, leaving = [satellite for satellite in heard if satellite not in tracks], []
+            chosen = [satellite for satellite in heard if satellite >> 6 in self._systems]
+            joining, leaving = [satellite for satellite in chosen if satellite not in tracks], []
+            self.heard = len(chosen)
         self.joined = len(joining)
         for satellite in joining:
             tracks[satellite] = Track(satellite)
 
-        last_ms, self._now_ms = self._now_ms, now_ms
         self._coasting = self._may_coast and now_ms - last_ms <= coasting.LONGEST_STEP_MS
         self.states = []
         for index, satellite in enumerate(sorted(tracks)):
+            if sparing and satellite in joining:
+                continue
             track = tracks[satellite]
             track.observations = heard.get(satellite, ())
             code_um = 0 if satellite in leaving else first_code_um(track.observations)

@@ -83,7 +83,8 @@ def _moved(symbol: str, bundle: str, names: Mapping[str, str]) -> bool:
 
 def _new_names(taken: set[str]) -> Iterator[str]:
     letters = (itertools.product(string.ascii_letters, repeat=length) for length in itertools.count(1))
-    candidates = itertools.chain(_IN_ROM.split(), map("".join, itertools.chain.from_iterable(letters)))
+    in_rom = sorted(_IN_ROM.split(), key=len)  # Each file spells out those that it uses.
+    candidates = itertools.chain(in_rom, map("".join, itertools.chain.from_iterable(letters)))
     seen = taken | set(keyword.kwlist)
     for name in candidates:
         if name not in seen:
