@@ -374,7 +374,7 @@ def test_a_held_fix_made_wrong_is_dropped_within_seconds(systems, bands, profile
     run = Run(scenario, watch=spoil, profile=profile)
     assert run.fixed[60] and len(spoiled) >= 7, run
     # With few phases the wrong place fits them all, and only the float filter's audit can tell.
-    assert repr(run).count("X") <= (0 if len(spoiled) > 12 else 12) and run.fixed[-1], run
+    assert repr(run).count("X") <= (0 if len(spoiled) > 12 else 5) and run.fixed[-1], run
 
 
 @cache
@@ -396,7 +396,6 @@ def test_a_hundred_kilometres_of_active_ionosphere_yield_no_wrong_fix():
     assert run.qualities.all() and run.errors_m[-1] < 2 * math.sqrt(sum(run.solutions[-1].covariance_m2[:3]))
 
 
-@pytest.mark.xfail(reason="until the ionosphere's activity is learned, the float covariance is too small")
 def test_a_hundred_kilometres_of_active_ionosphere_keep_the_stated_bound():
     assert long_run(100, ACTIVE).share_within_stated_bound() >= 0.9
 

@@ -21,7 +21,7 @@ from micrortk.solve.holding import MOST_VARIANCE_M2, Holding
 from micrortk.solve.models import Models
 from micrortk.solve.noise import Scale
 from micrortk.solve.slips import fit_step, restart_flagged, restart_slipped
-from micrortk.solve.slow_path import SlowPath
+from micrortk.solve.slow_path import FEW_PHASES, FEW_PHASES_GAP_MS, SlowPath
 from micrortk.solve.tracking import Sky, Track
 
 TYPE_CHECKING = False
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 _SETTLED_GAP_MS = 10000  # Once fixed, the float filter only keeps up: to audit, and to fall back on.
 _LONG_BASELINE_M = 10000.0
+_RESTLESS_IONOSPHERE = 2e-6  # For each metre of baseline.
 _WEATHER_PER_CLIMB = 1e-5  # Refractivity strays from the standard atmosphere by some ten parts in a million.
 _LOWEST_FIXED_SINE = 0.26  # 15 degrees, on a long baseline.
 
@@ -103,6 +104,8 @@ class Rtk:
         # A slope of the atmosphere goes wholly into the position and shows in no residual.
         # So does the weather in the air between the two heights, most of it in the lowest 3 km.
         climb_m = abs(viewpoint.place.height_m - base.viewpoint.place.height_m) if base.viewpoint else 0.0
+        if quality != FIXED and self.slow.filter.atmosphere:
+            spread_m = _RESTLESS_IONOSPHERE * baseline_m  # Without integers it is learned only slowly.
         unseen_m2 = (0.003 + 2 * spread_m + _WEATHER_PER_CLIMB * min(climb_m, 3000.0)) ** 2
         solution.covariance_m2 = tuple([entry + unseen_m2 for entry in covariance[:3]]) + covariance[3:]
         solution.satellites = sorted({measurement[4].track.satellite for measurement in fit.measurements})
@@ -204,7 +207,8 @@ class Rtk:
         searching |= slow.filter.atmosphere is not None
         if self.job:
             self._snapshot_ms = now_ms  # The rest counts from the end of the work.
-        if self.job or not phases or not (searching or now_ms - self._snapshot_ms >= _SETTLED_GAP_MS):
+        gap_ms = _SETTLED_GAP_MS if len(phases) > FEW_PHASES else FEW_PHASES_GAP_MS
+        if self.job or not phases or not (searching or now_ms - self._snapshot_ms >= gap_ms):
             return False
         _, code, covariance = self.differential()
         if code.redundancy < 0:

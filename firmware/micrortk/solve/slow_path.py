@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 _TRUST = 3.0  # Times the evidence that is enough to use an integer: enough to hold it.
 _TRUST_AFTER_MS = 10000  # Or so long without a search that failed to find it; longer on a long baseline.
 _LONGEST_AUDIT_GAP_MS = 30000
+# A wrong place can suit so few phases as well as the right one, and only an audit tells them apart.
+FEW_PHASES = 12
+FEW_PHASES_GAP_MS = 2000
 
 
 class SlowPath:
@@ -61,8 +64,8 @@ class SlowPath:
             sample.lock.float_m = sample.phase_m - dot(sample.gradient, offset_m)
 
         fixable = [sample for sample in snapshot.samples if sample.fixable]
-        # Audits thin out as a fix ages; less so with few phases, which a wrong place can suit as well.
-        longest_ms = _LONGEST_AUDIT_GAP_MS if len(fixable) > 12 else 5000
+        # Audits thin out as a fix ages.
+        longest_ms = _LONGEST_AUDIT_GAP_MS if len(fixable) > FEW_PHASES else FEW_PHASES_GAP_MS
         gap_ms = min(self._audited_ms - self._searched_ms + 2000, longest_ms)
         if snapshot.now_ms - self._audited_ms >= gap_ms:
             self._audited_ms = snapshot.now_ms
