@@ -56,14 +56,12 @@ def test_a_standing_pair_as_a_moving_base_gives_its_baseline(session, profile):
     solutions = list(replay.solve(session("mosaic-static-1m", arguments)))
     true_m = np.subtract(MOSAIC_ROVER_M, MOSAIC_BASE_M)
     fixed = [one for one in solutions if one.quality == FIXED]
-    first_mm, *errors_mm = (1000 * math.dist(one.baseline_m, true_m) for one in fixed)
+    errors_mm = [1000 * math.dist(one.baseline_m, true_m) for one in fixed]
     print(
-        f"\n{profile}: {len(fixed)} of {len(solutions)} epochs fixed; baseline off by {first_mm:.1f} mm, "
-        f"then {np.median(errors_mm):.1f} mm (median), {max(errors_mm):.1f} mm at most"
+        f"\n{profile}: {len(fixed)} of {len(solutions)} epochs fixed; baseline off by "
+        f"{np.median(errors_mm):.1f} mm (median), {max(errors_mm):.1f} mm at most"
     )
     assert len(fixed) >= 0.95 * len(solutions) and max(errors_mm) < 10
-    # The first fix rests on the few satellites of one search, and its covariance says so.
-    assert first_mm < 1000 * math.sqrt(sum(fixed[0].covariance_m2[:3])) < 40
 
 
 def test_five_kilometres_fix_on_each_interpreter(session, micropython, tmp_path):

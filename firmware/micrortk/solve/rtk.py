@@ -254,6 +254,9 @@ class Rtk:
         elif good and now_ms - self._rounded_ms >= 900:
             self._rounded_ms = now_ms
             self._add_others(fit, phases, elapsed_s)
+            if not self._profile.slices and len(phases) > 2 * len(fit.measurements):
+                fit = holding.fit(phases)  # The strongest alone are all overhead, and give a poor height.
+                good = holding.judge(fit, now_ms)
         if holding.is_refuted():
             self.drop_integers()
             return None

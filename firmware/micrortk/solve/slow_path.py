@@ -35,6 +35,7 @@ class SlowPath:
         self.filter = FloatFilter(best_kernel(not profile.arrays), config.mode == "static")
         self._resolution = config.resolution
         self._effort = (3, 1500) if profile.slices else (5, 6000)
+        self._unhurried = not profile.slices
         self.ratio = 0.0
         self.floating: Estimate | None = None
         self.conditioned: Estimate | None = None  # Given the integers; only if the filter has a memory.
@@ -71,7 +72,10 @@ class SlowPath:
             self._audited_ms = snapshot.now_ms
             searching |= yield from self._audit(snapshot, [one for one in fixable if one.lock.trusted])
         if searching and self._resolution != "off":
+            afresh = not any(one.lock.trusted for one in fixable)
             yield from self._search(snapshot, fixable)
+            if afresh and self._unhurried and any(one.lock.trusted for one in fixable):
+                yield from self._search(snapshot, fixable)  # The first fix need not rest on a few signals.
         if self.has_memory:
             yield from self._condition(snapshot)
 
