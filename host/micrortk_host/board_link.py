@@ -118,12 +118,18 @@ def connect(port: str, settings: str = "") -> Iterator[Link]:
 
 
 @contextlib.contextmanager
-def spawn(executable: str | Path, settings: str = "", library: Path | None = None) -> Iterator[Link]:
-    """To a MicroPython executable. `library` is a folder that holds micrortk, such as one of .mpy files."""
+def spawn(
+    executable: str | Path, settings: str = "", library: Path | None = None, heap: str = ""
+) -> Iterator[Link]:
+    """To a MicroPython executable. `library` is a folder that holds micrortk, such as one of .mpy files.
+
+    `heap` caps its heap, as in "246k".
+    """
     environment = os.environ | {"MICROPYPATH": str(library or firmware_files.PACKAGE.parent)}
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     try:
-        process = subprocess.Popen([executable, "-c", _START], env=environment, bufsize=0, **pipes)
+        cap = ["-X", f"heapsize={heap}"] if heap else []
+        process = subprocess.Popen([executable, *cap, "-c", _START], env=environment, bufsize=0, **pipes)
     except OSError as error:
         raise UserError(f"{executable}: cannot be run ({error.strerror}); name a MicroPython") from None
     with process:

@@ -112,7 +112,7 @@ class Decoder:
             if not length:
                 self._skip()
                 continue
-            fits = length <= len(self._buffer) or self._grow(length)
+            fits = length <= len(self._buffer) or self.reserve(length)
             if fits and start + length > self._end:
                 self._needed = length
                 return
@@ -147,9 +147,10 @@ class Decoder:
             return buffer[start + 3] + (buffer[start + 8] | buffer[start + 9] << 8) + 4
         return 0
 
-    def _grow(self, length: int) -> bool:
-        if length > self._capacity:
-            return False
+    def reserve(self, length: int) -> bool:
+        """Makes room for a frame of that length, if it is allowed and there is memory."""
+        if not len(self._buffer) < length <= self._capacity:
+            return length <= self._capacity
         try:
             buffer = bytearray(min(length + 256, self._capacity))  # With room for eight more signals.
         except MemoryError:

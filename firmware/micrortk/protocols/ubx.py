@@ -58,7 +58,7 @@ class UbxDecoder:
         self._locks = LockTimes()
         self._collector = Collector()
         self._carriers: dict[int, Any] = {}
-        self._had_all = False
+        self._epochs = 0
         self._readers: list[Any] = [None] * len(_SYSTEMS)
         self._legacy: Any = None
         self._leap_s: int | None = None
@@ -110,9 +110,9 @@ class UbxDecoder:
     def _observations(self, frame: memoryview) -> list[Observation]:
         """On a board this loop is on the way to every position, so it calls and allocates little."""
         wanted, systems, carriers = self._stream.wanted, self._systems, self._carriers
-        if self._had_all and wanted is not None:
-            carriers.clear()  # Most of them are GLONASS channels, which now go unused.
-        self._had_all = wanted is None
+        self._epochs = self._epochs + 1 & 255
+        if self._epochs == 8:
+            carriers.clear()  # Most are GLONASS channels, which go out of use.
         slip_flags = self._locks.flags
         has_signal_ids = frame[19]  # The message's version.
         observations: list[Observation] = []

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from micrortk.rover.interfaces import Reader, Writer
     from micrortk.rover.settings import Settings
 
+_RAWX_BYTES = 24 + 32 * 88
+
 
 def assemble(
     settings: "Settings",
@@ -23,6 +25,7 @@ def assemble(
 ) -> Rover:
     """`receiver` and `base` are the streams as `managed_receiver` and `corrections` return them."""
     engine = Engine(settings.config, settings.date)
+    engine.rover_decoder.reserve(_RAWX_BYTES)  # When more satellites rise, the heap has no such piece left.
     if settings.role == "base":
         from micrortk.rover.base_loop import Base
 

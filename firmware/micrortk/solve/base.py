@@ -9,7 +9,7 @@ from micrortk.solve.arcs import Arc, find
 from micrortk.solve.geometry import Sight, Viewpoint
 from micrortk.solve.models import Models
 from micrortk.solve.noise import weakness
-from micrortk.solve.tracking import FREQUENT_MS, Sky, Track, by_satellite, first_code_um, sent_ns
+from micrortk.solve.tracking import Sky, Track, by_satellite, first_code_um, sent_ns
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,8 +36,8 @@ class Base:
         self.problem: str | None = NO_BASE  # Why it cannot be used, if so.
         self.glonass_biases_m: dict[str, float] = {}  # Against the rover: by band, for each channel number.
         self.viewpoint: Viewpoint | None = None
-        self._clock_um = 0
-        self._checked = self._frequent = False
+        self._clock_um = self._interval_ms = 0
+        self._checked = False
 
     def add(self, epoch: Epoch, time_ms: int) -> None:
         sparing = self.is_sparing()
@@ -55,7 +55,7 @@ class Base:
             self.renew([track for track in self._sky.tracks.values() if track.arcs], True)
 
     def _keep(self, epoch: Epoch, time_ms: int) -> None:
-        self._frequent = time_ms - self.time_ms < FREQUENT_MS
+        self._interval_ms = time_ms - self.time_ms
         self.epoch, self.time_ms = Epoch(epoch.time_ns, [], epoch.station), time_ms
         self.observations = by_satellite(epoch)
         if self._sky.selection:
@@ -63,7 +63,7 @@ class Base:
 
     def is_sparing(self) -> bool:
         """Of a board's heap: only followed satellites are kept, as a new one can wait for the next epoch."""
-        return self._checked and self._frequent and self._sky.selection is not None
+        return self._checked and self._sky.can_wait(self._interval_ms)
 
     def _admits(self, epoch: Epoch, waited_ms: int) -> bool:
         """Notes a change of station. False for an epoch that is old, or a copy in a second protocol."""

@@ -27,7 +27,7 @@ def _glimpses(epoch: Epoch) -> "Sequence[int]":
 
 class Selection:
     def __init__(self, capacity: int, systems: list[int], lowest_sine: float) -> None:
-        self._capacity = self._two_band_capacity = capacity
+        self.capacity = self._two_band_capacity = capacity
         self._systems = systems
         self._lowest_sine = lowest_sine
         self._at_base: Sequence[int] = ()
@@ -65,7 +65,7 @@ class Selection:
         joining: list[int] = []
         while waiting and len(joining) < allowance:
             satellite, weakest = waiting.pop(), None
-            if len(tracks) + len(joining) - len(leaving) >= self._capacity:
+            if len(tracks) + len(joining) - len(leaving) >= self.capacity:
                 weakest = min(tracks, key=rank) if tracks else None
                 if joining or not weakest or merits.get(weakest, 0) + _MARGIN >= merits[satellite]:
                     break
@@ -82,7 +82,7 @@ class Selection:
     def _allowance(self, followed: int, epoch: Epoch, now_ms: int) -> int:
         """How many may join now: a new satellite takes a Pico 50 ms to set up."""
         last_ms, self._epoch_ms = self._epoch_ms, now_ms
-        if followed >= self._capacity and now_ms - self._revised_ms < 3000:
+        if followed >= self.capacity and now_ms - self._revised_ms < 3000:
             return 0
         if followed >= 4 and now_ms - last_ms < _JOINING_MS and (epoch.time_ns // 1000000 + 50) % 1000 < 400:
             return 0  # Just after a whole second the base's epoch needs the time.
@@ -109,5 +109,5 @@ class Selection:
             # Above 42 dBHz stronger only means higher, and geometry needs low satellites too.
             merits[satellite] = min(42, counts & 255) + 8 * phases - _HANDICAPS[system] - 3 * regional
         # Satellites with one signal each cost less, and a fix needs more of them.
-        self._capacity = self._two_band_capacity * (5 if single_band else 4) // 4
+        self.capacity = self._two_band_capacity * (5 if single_band else 4) // 4
         return merits

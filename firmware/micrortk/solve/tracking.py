@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from micrortk.solve.arcs import Arc
 
-FREQUENT_MS = 1500  # Epochs that come this often are worth waiting for.
+_FREQUENT_MS = const(1500)
 _FORGET_AFTER_MS = const(10000)
 _MOST_SHIFT_M = const(50)
 _FLIGHT_NS = const(80000000)  # Roughly, from any satellite.
@@ -98,8 +98,7 @@ class Sky:
         self.tracks: dict[int, Track] = {}
         self.heard = 0  # Satellites of the chosen systems in the last epoch, with an orbit or not.
         self.joined = 0  # How many of them are new.
-        # On a board, the next epoch's other satellites need not be decoded: one that joins can wait.
-        self.sparing = False
+        self.sparing = False  # Of the next epoch, only the satellites followed so far are needed.
         self.states: list[tuple[Track, int, SatelliteState | None]] = []  # None: its sight is to coast.
         self._models = models
         self._systems = [SYSTEM_LETTERS.index(letter) for letter in config.systems]
@@ -120,7 +119,6 @@ class Sky:
         tracks, models = self.tracks, self._models
         heard = by_satellite(epoch)
         last_ms, self._now_ms = self._now_ms, now_ms
-        sparing, self.sparing = self.sparing, bool(self.selection) and now_ms - last_ms < FREQUENT_MS
         if self.selection:
             joining, leaving = self.selection.revise(
                 tracks, epoch, now_ms, lambda key: models.orbits.state(key, epoch.time_ns - _FLIGHT_NS)
@@ -138,7 +136,7 @@ class Sky:
         self._coasting = self._may_coast and now_ms - last_ms <= coasting.LONGEST_STEP_MS
         self.states = []
         for index, satellite in enumerate(sorted(tracks)):
-            if sparing and satellite in joining:
+            if self.sparing and satellite in joining:
                 continue
             track = tracks[satellite]
             track.observations = heard.get(satellite, ())
@@ -157,6 +155,12 @@ class Sky:
             if satellite in leaving or not track.sight or now_ms - track.seen_ms > _FORGET_AFTER_MS:
                 del tracks[satellite]
                 models.broadcast.release(satellite)
+        self.sparing = self.can_wait(now_ms - last_ms)
+
+    def can_wait(self, interval_ms: int) -> bool:
+        """Whether on a board a satellite that joins may as well wait for a receiver's next epoch."""
+        selection = self.selection
+        return bool(selection and (interval_ms < _FREQUENT_MS or len(self.tracks) >= selection.capacity))
 
     def view(self, viewpoint: Viewpoint) -> list[Track]:
         """Sight the tracks from the viewpoint; gives those above the elevation mask."""
