@@ -4,6 +4,8 @@ An evaluation costs a Pico some milliseconds and a point on the cubic a tenth of
 17 seconds apart the cubic stays within 0.1 mm.
 """
 
+from array import array
+
 from micrortk.models.state import SatelliteState
 
 TYPE_CHECKING = False
@@ -27,17 +29,23 @@ class OrbitWindow:
         self.origin = origin
         self._variance_m2 = variance_m2
         nodes = [evaluate(start_ns + index * SPACING_NS) for index in range(-1, 3)]
-        # For x, y, z and the clock: the value at the start, and its first, second and third difference.
-        self._axes = [(b, c - b, c - 2 * b + a, d - a - 3 * (c - b)) for a, b, c, d in zip(*nodes)]
+        # For x, y, z and the clock: the value at the start and its first difference, then the second and
+        # the third. In an array the large ones are not each an object that splits a board's heap.
+        self._line, self._curve = array("q", [0] * 8), [0] * 8
+        for axis, (a, b, c, d) in enumerate(zip(*nodes)):
+            at = 2 * axis
+            self._line[at], self._line[at + 1] = b, c - b
+            self._curve[at], self._curve[at + 1] = c - 2 * b + a, d - a - 3 * (c - b)
 
     def advance(self) -> None:
         self.start_ns += SPACING_NS
-        node = self._evaluate(self.start_ns + 2 * SPACING_NS)
-        for axis, (value, first, second, third) in enumerate(self._axes):
-            value += first
-            second += third
-            first += second
-            self._axes[axis] = value, first, second, node[axis] - value - 2 * first - second
+        line, curve = self._line, self._curve
+        for axis, node in enumerate(self._evaluate(self.start_ns + 2 * SPACING_NS)):
+            at = 2 * axis
+            line[at] += line[at + 1]
+            curve[at] += curve[at + 1]
+            line[at + 1] += curve[at]
+            curve[at + 1] = node - line[at] - 2 * line[at + 1] - curve[at]
 
     def state(self, elapsed_ns: int) -> SatelliteState:
         """Newton's formula. Only its straight part is too large for a float."""
@@ -46,7 +54,10 @@ class OrbitWindow:
         bend, twist = 0.5 * (square - s), s * (square - 1) / 6
         bend_rate, twist_rate = s - 0.5, 0.5 * square - 1 / 6
         values, rates = [], []
-        for value, first, second, third in self._axes:
+        line, curve = self._line, self._curve
+        for at in 0, 2, 4, 6:
+            value, first = line[at], line[at + 1]
+            second, third = curve[at], curve[at + 1]
             values.append(value + (first * elapsed_ns >> SPACING_BITS) + int(bend * second + twist * third))
             rates.append((bend_rate * second + twist_rate * third + first) * _UM_PER_SPACING_MPS)
         x, y, z, clock_um = values

@@ -17,6 +17,7 @@ import json
 import sys
 from time import ticks_diff, ticks_us  # type: ignore[attr-defined]
 
+from micrortk.rover.collector import Collect
 from micrortk.rover.modules import forget
 from micrortk.rover.streams import Queue
 
@@ -59,7 +60,7 @@ class _Session:
 
         settings = Settings(self._settings, self._defaults)
         # The clock stands still, since the bytes wait for us: no epoch is ever late.
-        self._rover = assemble(settings, int, self._queues["r"], self._queues["b"], (self,), gc.collect)
+        self._rover = assemble(settings, int, self._queues["r"], self._queues["b"], (self,), Collect())
         self._settings = b""
         forget("micrortk.rover.settings", "micrortk.rover.assembly")
         return self._rover

@@ -1,6 +1,5 @@
 """Reads the settings and opens the board's pins. Runs only on a board, and only at the start."""
 
-import gc
 import os
 import sys
 import time
@@ -10,6 +9,7 @@ import machine
 
 from micrortk.numeric.compiler import const
 from micrortk.rover.assembly import assemble, corrections, managed_receiver
+from micrortk.rover.collector import Collect
 from micrortk.rover.hardware import Panel, Uart
 from micrortk.rover.settings import MOST_BYTES, Settings
 
@@ -54,7 +54,7 @@ def start(settings: Settings) -> "tuple[Rover, Panel]":
         destinations.append(sys.stdout.buffer)
     receiver = managed_receiver(settings, clock_ms, port)
     base = corrections(settings, clock_ms, second_port, wifi)
-    rover = assemble(settings, clock_ms, receiver, base, destinations, gc.collect)
+    rover = assemble(settings, clock_ms, receiver, base, destinations, Collect())
     try:
         led = machine.Pin(settings.led_pin, machine.Pin.OUT)
     except ValueError:

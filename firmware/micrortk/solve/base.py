@@ -130,6 +130,9 @@ class Base:
                     steps_um.append(self._surprise_um(arc, observation.phase_um - predicted_um))
         if steps_um:
             self._clock_um = sorted(steps_um)[len(steps_um) // 2]
+        elif fresh and not self._clock_um:  # Any start will do, but small residuals take no heap.
+            _, observation, predicted_um = fresh[0]
+            self._clock_um = (observation.code_um or predicted_um) - predicted_um or 1
         for arc, observation, predicted_um in fresh:
             self._store(arc, observation, predicted_um + self._clock_um)
 
