@@ -7,6 +7,13 @@ from micrortk.gnss.navigation import KlobucharParameters
 from micrortk.gnss.signals import GPS, QZSS
 from micrortk.gnss.time import DAY_S, SECOND_NS
 
+L1_WAVELENGTH_M = 0.19029367
+
+
+def slant_factor(sin_elevation: float) -> float:
+    """Through a shell 350 km up."""
+    return 1 / math.sqrt(0.1 + 0.9 * sin_elevation * sin_elevation)
+
 
 def scale_from_l1(carrier_hz: int) -> float:
     """The delay on this carrier, for each metre on GPS L1."""

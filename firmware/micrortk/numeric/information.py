@@ -59,6 +59,7 @@ class Information:
         states: "list[Any]",
         equations: "list[Equation] | None" = None,
         known: "Mapping[Any, float] | None" = None,
+        spend: bool = False,
     ) -> "Work[Information]":
         """What is known of `states`, in that order, once the equations and known values are added.
 
@@ -66,6 +67,7 @@ class Information:
         state that has wandered and tie its successor to it by an equation. Each state must be
         determined, if only by a loose prior. Steps are cheapest when states keep their order.
         The list of equations is used up, since they are as large as the rows that they turn into.
+        With `spend`, so are this object's rows.
         """
         equations, known = equations or [], known or {}
         columns = {state: index for index, state in enumerate(states)}
@@ -75,7 +77,11 @@ class Information:
                 if state not in columns and state not in known:
                     columns[state] = 0
                     passing.append(state)
-        passing += [state for state in self.states if state not in columns and state not in known]
+        # To marginalise the first state is just to leave out its row.
+        first = 0
+        while first < len(self.states) and not (self.states[first] in columns or self.states[first] in known):
+            first += 1
+        passing += [state for state in self.states[first:] if state not in columns and state not in known]
         for index, state in enumerate(passing + states):
             columns[state] = index
         last = len(columns)
@@ -85,7 +91,7 @@ class Information:
         count = len(self.states)
         runs: list[list[int]] = []
         for index, state in enumerate(self.states):
-            if state in known:
+            if index < first or state in known:
                 continue
             if runs and runs[-1][1] == index and columns[state] == columns[self.states[index - 1]] + 1:
                 runs[-1][1] += 1
@@ -93,8 +99,10 @@ class Information:
                 runs.append([index, index + 1, columns[state]])
         values = from_values([known.get(state, 0.0) for state in self.states])
         rows = []
-        for index, old in enumerate(self.rows):
-            row = zeros(last + 1)
+        for index in range(first, count):
+            old, row = self.rows[index], zeros(last + 1)
+            if spend:
+                self.rows[index] = values
             for start, stop, place in runs:
                 if stop > index:
                     add_scaled(row, place, 1.0, old, start, stop)
@@ -119,7 +127,35 @@ class Information:
             yield from self.kernel(rows)
         result.states = states
         result.misfit = sum(row[last] * row[last] for row in rows[last:])
-        result.rows = [row[len(passing) :] for row in rows[len(passing) : last]]
+        del rows[last:], rows[: len(passing)]
+        for index in range(len(rows)):
+            rows[index] = rows[index][len(passing) :]
+        result.rows = rows
+        return result
+
+    def loosened(self, biases: "Mapping[Any, Sequence[tuple[Any, float]]]") -> "Work[Information]":
+        """What is known of the states if each is estimated along with biases, which all have unit variance.
+
+        `biases` says for each one which states it shifts, and by how much.
+        """
+        result, extra = Information(self.kernel), len(biases)
+        result.states = list(biases) + self.states
+        width = len(result.states) + 1
+        for column in range(extra):
+            result.rows.append(zeros(width))
+            result.rows[-1][column] = 1.0
+        for old in self.rows:
+            result.rows.append(zeros(width))
+            add_scaled(result.rows[-1], extra, 1.0, old, 0, len(old))
+        for column, shifts in enumerate(biases.values()):
+            for state, factor in shifts:
+                index = self.states.index(state)
+                for row in result.rows[extra : extra + index + 1]:
+                    row[column] += factor * row[extra + index]
+                yield 3 * index
+        yield from self.kernel(result.rows)
+        result.states = self.states
+        result.rows = [row[extra:] for row in result.rows[extra:]]
         return result
 
     def rename(self, state: "Any", new_name: "Any") -> None:

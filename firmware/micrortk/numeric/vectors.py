@@ -22,11 +22,11 @@ def from_values(values: list[float]) -> "Vector":
     return array("f", values) if _ON_MICROPYTHON else values
 
 
-_ZEROS = from_values([0.0] * 32)
+_ZEROS = from_values([0.0] * 48)
 
 
 def zeros(count: int) -> "Vector":
-    return _ZEROS[:count] if count <= 32 else from_values([0.0] * count)
+    return _ZEROS[:count] if count <= 48 else from_values([0.0] * count)
 
 
 def add_scaled(target: "Vector", place: int, factor: float, source: "Vector", start: int, stop: int) -> None:

@@ -59,6 +59,7 @@ class Snapshot:
         self.codes: list[Measurement] = []
         self.samples: list[Sample] = []  # The best first.
         self.locks: list[Lock] = []  # All that are unbroken, sampled or not.
+        self.ionosphere_m = 0.0  # How much it may differ overhead on L1, if that is not estimated.
         self.base_um: tuple[int, int, int] | None = None
         self.guess: tuple[tuple[float, ...], tuple[float, ...]] | None = None  # An offset and its covariance.
 
@@ -80,18 +81,15 @@ class FloatFilter:
     def update(self, snapshot: Snapshot) -> "Work[None]":
         """Take in the snapshot. A phase that does not fit is taken out of it, and its arc restarted."""
         elapsed_s = (snapshot.now_ms - self._last_ms) * 0.001 if self._origin_um else 1e6
-        before = self.information
         states, common = self._predict(snapshot, elapsed_s)
-        self._origin_um, self._last_ms = snapshot.origin_um, snapshot.now_ms
         memory_s = _LONG_CODE_MEMORY_S if self.atmosphere else _CODE_MEMORY_S
         code_scale = snapshot.code_scale * max(1.0, memory_s / elapsed_s)
-        for gradient, value_m, weight, clock, arc in snapshot.codes:
-            common.append(
-                (self._terms(gradient, ("code", clock), arc, 1.0), value_m, math.sqrt(code_scale / weight))
-            )
-            yield 10
-        if not snapshot.codes:
+        if snapshot.codes:
+            yield from self._take_codes(snapshot, states, common, code_scale)
+        else:
             common += _as_equations(snapshot.code_offset_m, scaled(snapshot.code_covariance_m2, code_scale))
+        self._origin_um, self._last_ms = snapshot.origin_um, snapshot.now_ms
+        before = self.information
         phase_scale = snapshot.phase_scale * max(1.0, _PHASE_MEMORY_S / elapsed_s)
 
         for attempt in range(3):
@@ -117,6 +115,23 @@ class FloatFilter:
                 worst.arc.restart()
         if self.atmosphere:
             self.atmosphere.learn(self.estimates, elapsed_s)
+
+    def _take_codes(
+        self, snapshot: Snapshot, states: "list[Any]", equations: "list[Equation]", scale: float
+    ) -> "Work[None]":
+        """After the prediction's `equations`, which are used up. In one step, all would not fit a Pico."""
+        information = self.information
+        self.reset()  # In case this is abandoned halfway.
+        states = states + [state for state in information.states if state in snapshot.locks]
+        tied = information.states + [state for terms, _, _ in equations for state, _ in terms]
+        predicted = [state for state in states if state in tied]
+        information = yield from information.step(predicted, equations, spend=True)
+        for gradient, value_m, weight, clock, arc in snapshot.codes:
+            equations.append(
+                (self._terms(gradient, ("code", clock), arc, 1.0), value_m, math.sqrt(scale / weight))
+            )
+            yield 10
+        self.information = yield from information.step(states, equations, spend=True)
 
     def has_strayed(self, snapshot: Snapshot) -> bool:
         """From the codes, by more than any reflection explains. A false epoch would take hours to fade."""

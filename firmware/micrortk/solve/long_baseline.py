@@ -3,6 +3,7 @@
 import math
 
 from micrortk.gnss.geodesy import Place, difference_m, dot, norm
+from micrortk.models.ionosphere import L1_WAVELENGTH_M, slant_factor
 from micrortk.numeric.information import Information
 from micrortk.numeric.vectors import add_scaled
 from micrortk.solve.arcs import Arc
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 _QUIET_IONOSPHERE = 1e-6  # For each metre of baseline. A restless one is learned from the estimates.
 _IONOSPHERE_MEMORY_S = 3600.0
 _TROPOSPHERE_MEMORY_S = 36000.0
-_L1_WAVELENGTH_M = 0.19029367
 
 
 class Atmosphere:
@@ -49,8 +49,7 @@ class Atmosphere:
             "north": (zenith_m / 40, _TROPOSPHERE_MEMORY_S),
         }
         for arc in [code[4] for code in snapshot.codes] + [sample.arc for sample in snapshot.samples]:
-            sine = arc.track.sight.sin_elevation
-            slant = 1 / math.sqrt(1 - 0.9 * (1 - sine * sine))  # Through a shell 350 km up.
+            slant = slant_factor(arc.track.sight.sin_elevation)
             sigma_m = 0.005 + self._activity * _QUIET_IONOSPHERE * baseline_m * slant
             processes[arc.track.satellite] = sigma_m, _IONOSPHERE_MEMORY_S
 
@@ -84,7 +83,7 @@ class Atmosphere:
         sine = sight.sin_elevation
         tilt = 1 / (sine * sine + 0.0032 * math.sqrt(abs(1 - sine * sine)))
         return [
-            (arc.track.satellite, ionosphere_sign * (arc.wavelength_m / _L1_WAVELENGTH_M) ** 2),
+            (arc.track.satellite, ionosphere_sign * (arc.wavelength_m / L1_WAVELENGTH_M) ** 2),
             ("zenith", sight.wet_mapping),
             ("east", tilt * dot(sight.direction, self._place.east)),
             ("north", tilt * dot(sight.direction, self._place.north)),

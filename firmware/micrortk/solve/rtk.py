@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     Answer = tuple[int, Fit, tuple[float, ...]]  # A quality, its fit, and the position's covariance.
 
 _SETTLED_GAP_MS = 10000  # Once fixed, the float filter only keeps up: to audit, and to fall back on.
+_ATMOSPHERE_GAP_MS = 2000  # It is learned over minutes, so a board need not hurry.
+_SHORT_BASELINE_M = 2000.0
 _LONG_BASELINE_M = 10000.0
 _RESTLESS_IONOSPHERE = 2e-6  # For each metre of baseline.
 _WEATHER_PER_CLIMB = 1e-5  # Refractivity strays from the standard atmosphere by some ten parts in a million.
@@ -55,6 +57,7 @@ class Rtk:
         self.step: Fit | None = None
         self._covariance_m2: tuple[float, ...] | None = None
         self._carried: object = None  # The filter's estimate that the last position came from.
+        self._baseline_m = 0.0
         self._snapshot_ms = self._rounded_ms = self._strays = 0
         if config.mode == "fixed" or (config.velocity_model and config.mode == "kinematic"):
             from micrortk.solve.motion import ConstantVelocity, KnownPosition
@@ -72,7 +75,7 @@ class Rtk:
             solution.reason = base.problem
             return False
         elapsed_s = (now_ms - differences.last_ms) * 0.001
-        baseline_m = norm(difference_m(viewpoint.position_um, base.position_um))
+        self._baseline_m = baseline_m = norm(difference_m(viewpoint.position_um, base.position_um))
         if baseline_m > _LONG_BASELINE_M and not self.slow.filter.atmosphere:
             self._lengthen(viewpoint)
         # Unless it is estimated, the atmosphere differs by about a part in a million.
@@ -163,6 +166,8 @@ class Rtk:
         self.slow.filter.atmosphere = atmosphere = Atmosphere(self.base, viewpoint.place)
         self.slow.filter.priors.append(atmosphere)
         self.slow.has_memory, self.slow.conditioned = True, None
+        if self._sky.selection:
+            self._sky.selection.shrink(2)  # Each satellite now has a state more, and the heap has not grown.
         if type(self._models.troposphere).__name__ == "Saastamoinen":
             self._models.troposphere = NiellTroposphere()
 
@@ -204,11 +209,14 @@ class Rtk:
     def _run_slow_path(self, phases: list[Arc], viewpoint: Viewpoint, searching: bool) -> bool:
         """Hand it a snapshot if it is idle and one is due. True if it has already finished."""
         now_ms, slow = self._differences.last_ms, self.slow
-        searching |= slow.filter.atmosphere is not None
         if self.job:
             self._snapshot_ms = now_ms  # The rest counts from the end of the work.
         gap_ms = _SETTLED_GAP_MS if len(phases) > FEW_PHASES else FEW_PHASES_GAP_MS
-        if self.job or not phases or not (searching or now_ms - self._snapshot_ms >= gap_ms):
+        if slow.filter.atmosphere:
+            searching, gap_ms = True, _ATMOSPHERE_GAP_MS if self._profile.slices else 0
+        elif searching:
+            gap_ms = 0
+        if self.job or not phases or now_ms - self._snapshot_ms < gap_ms:
             return False
         _, code, covariance = self.differential()
         if code.redundancy < 0:
@@ -220,6 +228,8 @@ class Rtk:
         snapshot.locks, snapshot.base_um = self._locks(), self.base.position_um
         if slow.filter.atmosphere:
             snapshot.codes = code.measurements
+        elif self._baseline_m > _SHORT_BASELINE_M:
+            snapshot.ionosphere_m = _RESTLESS_IONOSPHERE * self._baseline_m
         if self.step and self._covariance_m2:
             snapshot.guess = self.step.offset, self._covariance_m2
         samples = [Sample(arc, self._is_fixable(arc)) for arc in phases]

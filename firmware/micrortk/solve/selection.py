@@ -35,6 +35,9 @@ class Selection:
         self._benched_until_ms: dict[int, int] = {}
         self._epoch_ms = self._revised_ms = self._joined_ms = -100000
 
+    def shrink(self, count: int) -> None:
+        self._two_band_capacity -= count
+
     def note_base(self, epoch: Epoch) -> None:
         self._at_base = _glimpses(epoch)
 
@@ -62,6 +65,8 @@ class Selection:
             return merits.get(satellite, 0) << 9 | satellite
 
         waiting.sort(key=rank)
+        if len(tracks) > self.capacity and not leaving:
+            return [], [min(tracks, key=rank)]
         joining: list[int] = []
         while waiting and len(joining) < allowance:
             satellite, weakest = waiting.pop(), None

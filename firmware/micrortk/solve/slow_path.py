@@ -1,6 +1,7 @@
 """RTK's slow path: one snapshot through the float filter and the integer search, in slices."""
 
 from micrortk.gnss.geodesy import dot, moved
+from micrortk.models.ionosphere import L1_WAVELENGTH_M, slant_factor
 from micrortk.numeric.information import Information, best_kernel
 from micrortk.solve.arcs import Lock
 from micrortk.solve.config import PROFILES, Config
@@ -68,21 +69,27 @@ class SlowPath:
         # Audits thin out as a fix ages.
         longest_ms = _LONGEST_AUDIT_GAP_MS if len(fixable) > FEW_PHASES else FEW_PHASES_GAP_MS
         gap_ms = min(self._audited_ms - self._searched_ms + 2000, longest_ms)
-        if snapshot.now_ms - self._audited_ms >= gap_ms:
+        auditing = snapshot.now_ms - self._audited_ms >= gap_ms
+        information = self.filter.information
+        if snapshot.ionosphere_m and (auditing or searching):
+            information = yield from information.loosened(_ionosphere(snapshot))
+        if auditing:
             self._audited_ms = snapshot.now_ms
-            searching |= yield from self._audit(snapshot, [one for one in fixable if one.lock.trusted])
+            held = [one for one in fixable if one.lock.trusted]
+            searching |= yield from self._audit(information, snapshot, held)
         if searching and self._resolution != "off":
             afresh = not any(one.lock.trusted for one in fixable)
-            yield from self._search(snapshot, fixable)
+            yield from self._search(information, snapshot, fixable)
             if afresh and self._unhurried and any(one.lock.trusted for one in fixable):
-                yield from self._search(snapshot, fixable)  # The first fix need not rest on a few signals.
+                yield from self._search(
+                    information, snapshot, fixable
+                )  # The first fix need not rest on a few signals.
         if self.has_memory:
             yield from self._condition(snapshot)
 
-    def _search(self, snapshot: Snapshot, fixable: list[Sample]) -> "Work[None]":
+    def _search(self, information: Information, snapshot: Snapshot, fixable: list[Sample]) -> "Work[None]":
         given = [sample for sample in fixable if sample.lock.trusted]
         scale = None if self.filter.atmosphere else snapshot.phase_scale
-        information = self.filter.information
         integers, odds, ratio, faulty = yield from resolve(information, fixable, self._effort, scale)
         if faulty:
             # Partial fixing leaves out only the weakest, so go without each strong satellite in turn.
@@ -111,10 +118,9 @@ class SlowPath:
             if integer is not None and self._resolution == "hold":
                 lock.trusted = odds > _TRUST * CONVINCING or snapshot.now_ms - lock.found_ms >= patience_ms
 
-    def _audit(self, snapshot: Snapshot, held: list[Sample]) -> "Work[bool]":
+    def _audit(self, information: Information, snapshot: Snapshot, held: list[Sample]) -> "Work[bool]":
         """Search the held integers afresh. If the float filter clearly prefers others, drop them: True."""
         held = held[:20]
-        information = self.filter.information
         found, locks, _ = yield from search_once(information, held, [], self._effort[1])
         if not found:
             return False
@@ -146,6 +152,20 @@ class SlowPath:
                     lock.hold(None, False)  # Its delay is not known.
             for sample in snapshot.samples:
                 sample.lock.atmosphere_m = self.filter.atmosphere_m(sample.arc, estimates)
+
+
+def _ionosphere(snapshot: Snapshot) -> "dict[int, list[tuple[Lock, float]]]":
+    """By satellite, the cycles that one standard deviation of its ionosphere adds to each ambiguity.
+
+    The delay hardly changes, so no length of time averages it out of them.
+    """
+    biases: dict[int, list[tuple[Lock, float]]] = {}
+    for sample in snapshot.samples:
+        track = sample.arc.track
+        delay_m = snapshot.ionosphere_m * slant_factor(track.sight.sin_elevation)
+        cycles = delay_m * sample.arc.wavelength_m / (L1_WAVELENGTH_M * L1_WAVELENGTH_M)
+        biases.setdefault(track.satellite, []).append((sample.lock, cycles))
+    return biases
 
 
 def _estimate(
