@@ -67,3 +67,15 @@ def test_search_agrees_with_brute_force(seed):
 def test_a_weak_model_is_not_searched():
     assert finish(search([[1.0, 0.3]], most_failure_rate=0.1)) is None
     assert finish(search([[10.0, 3.0]], most_failure_rate=0.1)).best == [0]
+
+
+def test_biases_add_to_the_covariance_and_leave_the_estimates():
+    random = np.random.default_rng(5)
+    design, values, shifts = random.normal(size=(9, 4)), random.normal(size=9), random.normal(size=(2, 4))
+    information = finish(Information(KERNELS[0]).step([0, 1, 2, 3], equations(design, values)))
+    loosened = finish(
+        information.loosened({name: list(enumerate(row)) for name, row in zip("ab", shifts, strict=True)})
+    )
+    expected = np.array(finish(information.covariance(range(4)))) + shifts.T @ shifts
+    assert np.array(finish(loosened.covariance(range(4)))) == pytest.approx(expected)
+    assert finish(loosened.estimates()) == pytest.approx(finish(information.estimates()))

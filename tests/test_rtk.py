@@ -377,6 +377,19 @@ def test_a_held_fix_made_wrong_is_dropped_within_seconds(systems, bands, profile
     assert repr(run).count("X") <= (0 if len(spoiled) > 12 else 5) and run.fixed[-1], run
 
 
+@each_profile
+def test_six_kilometres_fix_under_twice_the_usual_ionosphere(profile):
+    scenario = replace(DRIVE, duration_s=60, baseline_m=6000, ionosphere=2, systems="GEC", seed=53)
+    Run(scenario, profile=profile).assert_fixed_from(30)
+
+
+def test_a_board_never_falls_back_to_codes_while_a_long_baseline_converges():
+    run = Run(
+        replace(DRIVE, duration_s=50, rate_hz=5, baseline_m=15000, systems="GRE", seed=1), profile="pico"
+    )
+    assert run.qualities[-1] and DGPS not in run.qualities[75:], run
+
+
 @cache
 def long_run(baseline_km, ionosphere):
     slow = replace(STAND, duration_s=1500, rate_hz=1 / 30, base_rate_hz=1 / 30)

@@ -140,7 +140,10 @@ class Rtk:
 
         if self._run_slow_path(phases, viewpoint, not (held and holding.settled)) or not held:
             held = holding.fit(phases)
-        answer = self._fixed(held, phases, elapsed_s) or self._floating(phases, step if by_change else None)
+        answer = self._fixed(held, phases, elapsed_s)
+        if not answer:
+            holding.good = False  # The phases get anchored elsewhere, and would all seem to slip.
+            answer = self._floating(phases, step if by_change else None)
         self.phase = answer and answer[1]
         fit = self.phase or self.differential()[1]
         if fit is not step and fit.redundancy >= 0:

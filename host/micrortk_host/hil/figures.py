@@ -56,6 +56,8 @@ def measure(playlist: Playlist, trial: Trial, comparison: Comparison) -> Figures
     errors_m = {
         tag_ns: truth[tag_ns].error_m(at_um) for tag_ns, at_um in positions.items() if tag_ns in truth
     }
+    # A moving base knows its own place only to metres, so a fix says nothing of the rover's.
+    exact = [] if playlist.choices["mode"] == "moving-base" else fixed
     statuses = trial.statuses
     last = statuses[-1] if statuses else {}
     free_bytes = [status["free_heap"] for status in statuses if status.get("free_heap") is not None]
@@ -76,7 +78,7 @@ def measure(playlist: Playlist, trial: Trial, comparison: Comparison) -> Figures
             4,
         ),
         "error_m": _spread(errors_m.values(), 4),
-        "fixed_error_m": _spread((errors_m[tag_ns] for tag_ns in fixed if tag_ns in errors_m), 4),
+        "fixed_error_m": _spread((errors_m[tag_ns] for tag_ns in exact if tag_ns in errors_m), 4),
         "latency_ms": _spread((pair.latency_ms for pair in pairs if pair.latency_ms is not None), 1),
         "first_half_load_percent": statuses[0].get("load_percent") if len(statuses) > 1 else None,
         "load_percent": last.get("load_percent"),
