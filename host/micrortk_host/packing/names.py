@@ -49,7 +49,7 @@ def shorten(bundles: Mapping[str, ast.Module], kept: Reserved, exported: set[str
     global_names = {
         name: _name_globals(name, tree, supply[len(places) :], kept) for name, tree in bundles.items()
     }
-    attributes = _name_attributes(nodes, supply, kept)
+    attributes = _name_attributes(nodes, supply, kept, _files_using(bundles))
     for name, tree in bundles.items():
         own = global_names[name]
         aliases = [f"{name_of(each)} = {own[each]}" for each in sorted(exported) if _moved(each, name, own)]
@@ -59,7 +59,7 @@ def shorten(bundles: Mapping[str, ast.Module], kept: Reserved, exported: set[str
 
 
 def _commonest_first(tree: ast.Module, variables: set[str]) -> list[ast.stmt]:
-    """A statement that never runs, and is freed after the import, but mentions the commonest names.
+    """A statement that is out of reach, and so makes no bytecode, but mentions the commonest names.
 
     mpy-cross numbers a file's names as it meets them, and only a number below 128 fits in one byte.
     """
@@ -72,9 +72,8 @@ def _commonest_first(tree: ast.Module, variables: set[str]) -> list[ast.stmt]:
                 counts[name] += 1
     if len(counts) < 128:
         return []
-    return ast.parse(
-        "if not __name__: __name__." + ".".join(name for name, _ in counts.most_common(124))
-    ).body
+    mention = "__name__." + ".".join(name for name, _ in counts.most_common(124))
+    return ast.parse(f"while True: break; {mention}").body
 
 
 def _moved(symbol: str, bundle: str, names: Mapping[str, str]) -> bool:
@@ -127,7 +126,7 @@ def _read_by_class_body(node: ast.ClassDef) -> Iterator[str]:
 
 
 def _name_attributes(
-    nodes: list[ast.AST], supply: list[str], kept: Reserved
+    nodes: list[ast.AST], supply: list[str], kept: Reserved, files: Counter[str]
 ) -> dict[ast.ClassDef | None, dict[str, str]]:
     """By class those that no other uses, which all classes can name alike; under None the rest."""
     classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
@@ -158,8 +157,19 @@ def _name_attributes(
             for owner in users[name]:
                 names[owner][name] = supply[len(names[owner])]
     shared = [name for name in users if name in ours and None in users[name]]
-    names[None] = dict(zip(shared, supply[max(map(len, names.values()), default=0) :], strict=False))
+    supply = supply[max(map(len, names.values()), default=0) :]
+    in_rom = len(set(supply) & set(_IN_ROM.split()))  # These take no heap, so the shortest can save flash.
+    shared[:in_rom] = sorted(shared[:in_rom], key=lambda name: -files[name])
+    names[None] = dict(zip(shared, supply, strict=False))
     return names
+
+
+def _files_using(bundles: Mapping[str, ast.Module]) -> Counter[str]:
+    return Counter(
+        name
+        for tree in bundles.values()
+        for name in {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+    )
 
 
 class _Renamer(ast.NodeTransformer):
