@@ -8,6 +8,7 @@ import pytest
 from micrortk.numeric import kernels_array, kernels_plain
 from micrortk.numeric.information import Information, finish
 from micrortk.numeric.integer_search import search
+from micrortk.solve import medium_baseline
 
 KERNELS = [kernels_plain.triangularize, kernels_array.triangularize]
 
@@ -73,9 +74,7 @@ def test_biases_add_to_the_covariance_and_leave_the_estimates():
     random = np.random.default_rng(5)
     design, values, shifts = random.normal(size=(9, 4)), random.normal(size=9), random.normal(size=(2, 4))
     information = finish(Information(KERNELS[0]).step([0, 1, 2, 3], equations(design, values)))
-    loosened = finish(
-        information.loosened({name: list(enumerate(row)) for name, row in zip("ab", shifts, strict=True)})
-    )
+    loosened = finish(medium_baseline.loosened(information, [list(enumerate(row)) for row in shifts]))
     expected = np.array(finish(information.covariance(range(4)))) + shifts.T @ shifts
     assert np.array(finish(loosened.covariance(range(4)))) == pytest.approx(expected)
     assert finish(loosened.estimates()) == pytest.approx(finish(information.estimates()))

@@ -133,31 +133,6 @@ class Information:
         result.rows = rows
         return result
 
-    def loosened(self, biases: "Mapping[Any, Sequence[tuple[Any, float]]]") -> "Work[Information]":
-        """What is known of the states if each is estimated along with biases, which all have unit variance.
-
-        `biases` says for each one which states it shifts, and by how much.
-        """
-        result, extra = Information(self.kernel), len(biases)
-        result.states = list(biases) + self.states
-        width = len(result.states) + 1
-        for column in range(extra):
-            result.rows.append(zeros(width))
-            result.rows[-1][column] = 1.0
-        for old in self.rows:
-            result.rows.append(zeros(width))
-            add_scaled(result.rows[-1], extra, 1.0, old, 0, len(old))
-        for column, shifts in enumerate(biases.values()):
-            for state, factor in shifts:
-                index = self.states.index(state)
-                for row in result.rows[extra : extra + index + 1]:
-                    row[column] += factor * row[extra + index]
-                yield 3 * index
-        yield from self.kernel(result.rows)
-        result.states = self.states
-        result.rows = [row[extra:] for row in result.rows[extra:]]
-        return result
-
     def rename(self, state: "Any", new_name: "Any") -> None:
         self.states = [new_name if other == state else other for other in self.states]
 

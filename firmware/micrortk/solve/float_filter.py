@@ -5,7 +5,7 @@ It never takes in a fixed integer. So a wrong fix cannot spoil it, and it can au
 
 import math
 
-from micrortk.gnss.geodesy import difference_m, dot
+from micrortk.gnss.geodesy import difference_m, dot, moved
 from micrortk.numeric.information import Information
 from micrortk.numeric.least_squares import Fit, scaled
 from micrortk.solve.arcs import Arc, Lock
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from micrortk.numeric.least_squares import Measurement
     from micrortk.solve.long_baseline import Atmosphere
 
+    Estimate = tuple[tuple[int, int, int], tuple[float, ...]]  # A position and its covariance.
     # What else is known at a snapshot: further states, and equations among them and the position.
     Prior = Callable[[Information, "Snapshot", float], tuple[list[Any], list[Equation]]]
 
@@ -60,6 +61,7 @@ class Snapshot:
         self.samples: list[Sample] = []  # The best first.
         self.locks: list[Lock] = []  # All that are unbroken, sampled or not.
         self.ionosphere_m = 0.0  # How much it may differ overhead on L1, if that is not estimated.
+        self.climb_m = 0.0  # Between the heights of base and rover.
         self.base_um: tuple[int, int, int] | None = None
         self.guess: tuple[tuple[float, ...], tuple[float, ...]] | None = None  # An offset and its covariance.
 
@@ -84,8 +86,12 @@ class FloatFilter:
         states, common = self._predict(snapshot, elapsed_s)
         memory_s = _LONG_CODE_MEMORY_S if self.atmosphere else _CODE_MEMORY_S
         code_scale = snapshot.code_scale * max(1.0, memory_s / elapsed_s)
-        if snapshot.codes:
-            yield from self._take_codes(snapshot, states, common, code_scale)
+        if self.atmosphere:
+            predicting = self.information
+            self.reset()  # In case this is abandoned halfway.
+            self.information = yield from self.atmosphere.take_codes(
+                predicting, snapshot, states, common, code_scale
+            )
         else:
             common += _as_equations(snapshot.code_offset_m, scaled(snapshot.code_covariance_m2, code_scale))
         self._origin_um, self._last_ms = snapshot.origin_um, snapshot.now_ms
@@ -99,8 +105,10 @@ class FloatFilter:
             for lock in new:
                 equations.append(([(lock, 1.0)], 0.0, _LOOSE_CYCLES))
             for sample in snapshot.samples:
-                terms = self._terms(sample.gradient, sample.arc.group, sample.arc, -1.0)
-                terms.append((sample.lock, sample.arc.wavelength_m))
+                arc = sample.arc
+                terms = [(arc.group, 1.0), (sample.lock, arc.wavelength_m)] + along(sample.gradient)
+                if self.atmosphere:
+                    terms += self.atmosphere.terms(arc, -1.0)
                 equations.append((terms, sample.phase_m, math.sqrt(phase_scale / sample.weight)))
                 yield 10
             self.information = yield from before.step(states + new + old, equations)
@@ -115,23 +123,6 @@ class FloatFilter:
                 worst.arc.restart()
         if self.atmosphere:
             self.atmosphere.learn(self.estimates, elapsed_s)
-
-    def _take_codes(
-        self, snapshot: Snapshot, states: "list[Any]", equations: "list[Equation]", scale: float
-    ) -> "Work[None]":
-        """After the prediction's `equations`, which are used up. In one step, all would not fit a Pico."""
-        information = self.information
-        self.reset()  # In case this is abandoned halfway.
-        states = states + [state for state in information.states if state in snapshot.locks]
-        tied = information.states + [state for terms, _, _ in equations for state, _ in terms]
-        predicted = [state for state in states if state in tied]
-        information = yield from information.step(predicted, equations, spend=True)
-        for gradient, value_m, weight, clock, arc in snapshot.codes:
-            equations.append(
-                (self._terms(gradient, ("code", clock), arc, 1.0), value_m, math.sqrt(scale / weight))
-            )
-            yield 10
-        self.information = yield from information.step(states, equations, spend=True)
 
     def has_strayed(self, snapshot: Snapshot) -> bool:
         """From the codes, by more than any reflection explains. A false epoch would take hours to fade."""
@@ -158,17 +149,6 @@ class FloatFilter:
             equations += more_equations
         return states, equations
 
-    def _terms(
-        self, gradient: tuple[float, ...], clock: "Any", arc: Arc, ionosphere_sign: float
-    ) -> "list[tuple[Any, float]]":
-        terms = [(clock, 1.0), ("x", gradient[0]), ("y", gradient[1]), ("z", gradient[2])]
-        return terms + self.atmosphere.terms(arc, ionosphere_sign) if self.atmosphere else terms
-
-    def atmosphere_m(self, arc: Arc, estimates: "dict[Any, float]") -> float:
-        """The estimated delay of an arc's phase."""
-        terms = self.atmosphere.terms(arc, -1.0) if self.atmosphere else ()
-        return sum(estimates[state] * factor for state, factor in terms)
-
     def _worst(self, snapshot: Snapshot) -> Sample | None:
         """The phase furthest from the filter's account of it, if that is clearly too far."""
         estimates = self.estimates
@@ -176,9 +156,9 @@ class FloatFilter:
         groups: dict[int, list[tuple[float, Sample]]] = {}
         for sample in snapshot.samples:
             residual_m = sample.phase_m - dot(sample.gradient, offset_m)
-            residual_m -= sample.arc.wavelength_m * estimates[sample.lock] + self.atmosphere_m(
-                sample.arc, estimates
-            )
+            residual_m -= sample.arc.wavelength_m * estimates[sample.lock]
+            if self.atmosphere:
+                residual_m -= self.atmosphere.delay_m(sample.arc, estimates)
             groups.setdefault(sample.arc.group, []).append((residual_m, sample))
         worst, worst_score = None, 16 * snapshot.phase_scale
         for members in groups.values():
@@ -190,6 +170,17 @@ class FloatFilter:
                 if score > worst_score and abs(residual_m - clock_m) > 0.03:
                     worst, worst_score = sample, score
         return worst
+
+
+def position(snapshot: Snapshot, information: Information, estimates: "dict[Any, float]") -> "Work[Estimate]":
+    x, y, z = yield from information.covariance(POSITION)
+    position_um = moved(snapshot.origin_um, (estimates["x"], estimates["y"], estimates["z"]))
+    return position_um, (x[0], y[1], z[2], x[1], y[2], z[0])
+
+
+def along(gradient: tuple[float, ...]) -> "list[tuple[Any, float]]":
+    """The position's terms in the equation of a range."""
+    return list(zip(POSITION, gradient))
 
 
 def _as_equations(offset_m: tuple[float, ...], covariance_m2: tuple[float, ...]) -> "list[Equation]":

@@ -4,22 +4,41 @@ import math
 
 from micrortk.gnss.geodesy import Place, difference_m, dot, norm
 from micrortk.models.ionosphere import L1_WAVELENGTH_M, slant_factor
+from micrortk.models.niell import NiellTroposphere
 from micrortk.numeric.information import Information
 from micrortk.numeric.vectors import add_scaled
 from micrortk.solve.arcs import Arc
 from micrortk.solve.base import Base
-from micrortk.solve.float_filter import Snapshot
+from micrortk.solve.float_filter import Snapshot, along
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from micrortk.numeric.information import Equation
+    from micrortk.numeric.information import Equation, Work
+    from micrortk.solve.models import Models
+    from micrortk.solve.slow_path import SlowPath
+    from micrortk.solve.tracking import Sky
 
 # Each state is a Gauss-Markov process: a standard deviation that grows with the baseline, and a memory.
 _QUIET_IONOSPHERE = 1e-6  # For each metre of baseline. A restless one is learned from the estimates.
 _IONOSPHERE_MEMORY_S = 3600.0
 _TROPOSPHERE_MEMORY_S = 36000.0
+# The refractivity of the air between two heights strays this far from the standard atmosphere's.
+_WEATHER_PER_CLIMB = 1e-5
+_WEATHER_HEIGHT_M = 3000.0
+
+
+def lengthen(slow: "SlowPath", sky: "Sky", models: "Models", base: Base, place: Place) -> None:
+    """Estimate the atmosphere from now on. An unfinished run of the slow path must be abandoned."""
+    slow.filter.reset()  # Its ambiguities have soaked up the atmosphere.
+    slow.filter.atmosphere = atmosphere = Atmosphere(base, place)
+    slow.filter.priors.append(atmosphere)
+    slow.has_memory, slow.conditioned = True, None
+    if sky.selection:
+        sky.selection.shrink(2)  # Each satellite now has a state more, and the heap has not grown.
+    if type(models.troposphere).__name__ == "Saastamoinen":
+        models.troposphere = NiellTroposphere()
 
 
 class Atmosphere:
@@ -42,15 +61,19 @@ class Atmosphere:
             self._assumed = self._activity
         self._assumed += (self._activity - self._assumed) * min(elapsed_s / _IONOSPHERE_MEMORY_S, 1.0)
         baseline_m = norm(difference_m(snapshot.origin_um, self._base.position_um or snapshot.origin_um))
-        zenith_m = min(0.005 + 0.4e-6 * baseline_m, 0.06)
+        weather_m = min(0.005 + 0.4e-6 * baseline_m, 0.06)
         processes: dict[Any, tuple[float, float]] = {
-            "zenith": (zenith_m, _TROPOSPHERE_MEMORY_S),
-            "east": (zenith_m / 40, _TROPOSPHERE_MEMORY_S),
-            "north": (zenith_m / 40, _TROPOSPHERE_MEMORY_S),
+            "zenith": (
+                weather_m + _WEATHER_PER_CLIMB * min(snapshot.climb_m, _WEATHER_HEIGHT_M),
+                _TROPOSPHERE_MEMORY_S,
+            ),
+            "east": (weather_m / 40, _TROPOSPHERE_MEMORY_S),
+            "north": (weather_m / 40, _TROPOSPHERE_MEMORY_S),
         }
         for arc in [code[4] for code in snapshot.codes] + [sample.arc for sample in snapshot.samples]:
-            slant = slant_factor(arc.track.sight.sin_elevation)
-            sigma_m = 0.005 + self._activity * _QUIET_IONOSPHERE * baseline_m * slant
+            sine = arc.track.sight.sin_elevation
+            apart_m = math.sqrt(abs(baseline_m**2 - (snapshot.climb_m * sine) ** 2))  # The two rays.
+            sigma_m = 0.005 + self._activity * _QUIET_IONOSPHERE * apart_m * slant_factor(sine)
             processes[arc.track.satellite] = sigma_m, _IONOSPHERE_MEMORY_S
 
         self._sigmas_m = {state: process[0] for state, process in processes.items() if isinstance(state, int)}
@@ -68,6 +91,26 @@ class Atmosphere:
             equations.append((terms, 0.0, sigma_m))
         return states, equations
 
+    def take_codes(
+        self,
+        information: Information,
+        snapshot: Snapshot,
+        states: "list[Any]",
+        equations: "list[Equation]",
+        scale: float,
+    ) -> "Work[Information]":
+        """After the prediction's `equations`, which are used up. In one step, all would not fit a Pico."""
+        states = states + [state for state in information.states if state in snapshot.locks]
+        tied = information.states + [state for terms, _, _ in equations for state, _ in terms]
+        predicted = [state for state in states if state in tied]
+        information = yield from information.step(predicted, equations, spend=True)
+        for gradient, value_m, weight, clock, arc in snapshot.codes:
+            terms = along(gradient) + self.terms(arc, 1.0)
+            terms.append((("code", clock), 1.0))
+            equations.append((terms, value_m, math.sqrt(scale / weight)))
+            yield 10
+        return (yield from information.step(states, equations, spend=True))
+
     def learn(self, estimates: "dict[Any, float]", elapsed_s: float) -> None:
         """Widen the ionosphere's prior while the estimates press against it, and narrow it again after."""
         scores = [estimates[satellite] / sigma_m for satellite, sigma_m in self._sigmas_m.items()]
@@ -76,6 +119,10 @@ class Atmosphere:
         self._activity = max(
             1.0, min(10.0, self._activity * (1 + min(excess, 2.0) * min(elapsed_s / 200, 0.2)))
         )
+
+    def delay_m(self, arc: Arc, estimates: "dict[Any, float]") -> float:
+        """Of an arc's phase."""
+        return sum([estimates[state] * factor for state, factor in self.terms(arc, -1.0)])
 
     def terms(self, arc: Arc, ionosphere_sign: float) -> "list[tuple[Any, float]]":
         sight = arc.track.sight

@@ -96,17 +96,20 @@ def search_once(
 
 
 def resolve(
-    information: Information, fixable: list[Sample], effort: tuple[int, int], scale: float | None
+    information: Information,
+    fixable: list[Sample],
+    given: list[Sample],
+    effort: tuple[int, int],
+    scale: float | None,
 ) -> "Work[tuple[dict[Lock, int], float, float, bool]]":
-    """Fix as many as convince, given those already trusted: their integers, evidence and ratio,
+    """Fix as many as convince, on the strength of those `given`: their integers, evidence and ratio,
     and whether even the best integers fitted so badly that some phase must be faulty.
 
     `fixable` comes best first. `effort` is how many subsets to try and how many steps each may take.
     `scale` is the phases' variance factor, or None where the atmosphere keeps them from being witnesses.
     """
     attempts, most_steps = effort
-    given = [sample for sample in fixable if sample.lock.trusted]
-    samples = [sample for sample in fixable if not sample.lock.trusted][:_MOST_SEARCHED]
+    samples = [sample for sample in fixable if sample not in given][:_MOST_SEARCHED]
     open_directions = max(0, 3 - directions(given))
     ratio, faulty = 0.0, False
     for attempt in range(attempts):

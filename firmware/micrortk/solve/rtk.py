@@ -35,6 +35,7 @@ _SETTLED_GAP_MS = 10000  # Once fixed, the float filter only keeps up: to audit,
 _ATMOSPHERE_GAP_MS = 2000  # It is learned over minutes, so a board need not hurry.
 _SHORT_BASELINE_M = 2000.0
 _LONG_BASELINE_M = 10000.0
+_HIGH_CLIMB_M = 1500.0  # Half of the air's water lies below it.
 _RESTLESS_IONOSPHERE = 2e-6  # For each metre of baseline.
 _WEATHER_PER_CLIMB = 1e-5  # Refractivity strays from the standard atmosphere by some ten parts in a million.
 _LOWEST_FIXED_SINE = 0.26  # 15 degrees, on a long baseline.
@@ -57,7 +58,7 @@ class Rtk:
         self.step: Fit | None = None
         self._covariance_m2: tuple[float, ...] | None = None
         self._carried: object = None  # The filter's estimate that the last position came from.
-        self._baseline_m = 0.0
+        self._baseline_m = self._climb_m = 0.0
         self._snapshot_ms = self._rounded_ms = self._strays = 0
         if config.mode == "fixed" or (config.velocity_model and config.mode == "kinematic"):
             from micrortk.solve.motion import ConstantVelocity, KnownPosition
@@ -76,8 +77,15 @@ class Rtk:
             return False
         elapsed_s = (now_ms - differences.last_ms) * 0.001
         self._baseline_m = baseline_m = norm(difference_m(viewpoint.position_um, base.position_um))
-        if baseline_m > _LONG_BASELINE_M and not self.slow.filter.atmosphere:
-            self._lengthen(viewpoint)
+        if base.viewpoint:
+            self._climb_m = abs(viewpoint.place.height_m - base.viewpoint.place.height_m)
+        if (
+            baseline_m > _LONG_BASELINE_M or self._climb_m > _HIGH_CLIMB_M
+        ) and not self.slow.filter.atmosphere:
+            from micrortk.solve.long_baseline import lengthen
+
+            self.job = None
+            lengthen(self.slow, self._sky, self._models, base, viewpoint.place)
         # Unless it is estimated, the atmosphere differs by about a part in a million.
         spread_m = (0.0 if self.slow.filter.atmosphere and self.slow.conditioned else 0.7e-6) * baseline_m
         arcs = differences.form(tracks, viewpoint, now_ms, baseline_m, spread_m)
@@ -105,11 +113,12 @@ class Rtk:
         elif self._config.mode == "fixed":
             solution.position_um = self._config.rover_position_um
         # A slope of the atmosphere goes wholly into the position and shows in no residual.
-        # So does the weather in the air between the two heights, most of it in the lowest 3 km.
-        climb_m = abs(viewpoint.place.height_m - base.viewpoint.place.height_m) if base.viewpoint else 0.0
-        if quality != FIXED and self.slow.filter.atmosphere:
+        # So does the weather in the air between the two heights.
+        if not self.slow.filter.atmosphere:
+            spread_m += _WEATHER_PER_CLIMB * self._climb_m
+        elif quality != FIXED:
             spread_m = _RESTLESS_IONOSPHERE * baseline_m  # Without integers it is learned only slowly.
-        unseen_m2 = (0.003 + 2 * spread_m + _WEATHER_PER_CLIMB * min(climb_m, 3000.0)) ** 2
+        unseen_m2 = (0.003 + 2 * spread_m) ** 2
         solution.covariance_m2 = tuple([entry + unseen_m2 for entry in covariance[:3]]) + covariance[3:]
         solution.satellites = sorted({measurement[4].track.satellite for measurement in fit.measurements})
         self._covariance_m2 = covariance
@@ -160,20 +169,6 @@ class Rtk:
         if self.base.is_sparing():
             self.base.observations = {}
 
-    def _lengthen(self, viewpoint: Viewpoint) -> None:
-        from micrortk.models.niell import NiellTroposphere
-        from micrortk.solve.long_baseline import Atmosphere
-
-        self.job = None
-        self.slow.filter.reset()  # Its ambiguities have soaked up the atmosphere.
-        self.slow.filter.atmosphere = atmosphere = Atmosphere(self.base, viewpoint.place)
-        self.slow.filter.priors.append(atmosphere)
-        self.slow.has_memory, self.slow.conditioned = True, None
-        if self._sky.selection:
-            self._sky.selection.shrink(2)  # Each satellite now has a state more, and the heap has not grown.
-        if type(self._models.troposphere).__name__ == "Saastamoinen":
-            self._models.troposphere = NiellTroposphere()
-
     def _compare_receivers(self, epoch: Epoch) -> None:
         """The GLONASS bias is known if given, and nil between receivers of one make or one declared bias."""
         if self.base.glonass_biases_m or not self.base.epoch:
@@ -216,7 +211,7 @@ class Rtk:
             self._snapshot_ms = now_ms  # The rest counts from the end of the work.
         gap_ms = _SETTLED_GAP_MS if len(phases) > FEW_PHASES else FEW_PHASES_GAP_MS
         if slow.filter.atmosphere:
-            searching, gap_ms = True, _ATMOSPHERE_GAP_MS if self._profile.slices else 0
+            searching, gap_ms = True, _ATMOSPHERE_GAP_MS if self._profile.slices and self._holding.good else 0
         elif searching:
             gap_ms = 0
         if self.job or not phases or now_ms - self._snapshot_ms < gap_ms:
@@ -230,7 +225,7 @@ class Rtk:
         snapshot = Snapshot(now_ms, viewpoint.position_um, code, scales)
         snapshot.locks, snapshot.base_um = self._locks(), self.base.position_um
         if slow.filter.atmosphere:
-            snapshot.codes = code.measurements
+            snapshot.codes, snapshot.climb_m = code.measurements, self._climb_m
         elif self._baseline_m > _SHORT_BASELINE_M:
             snapshot.ionosphere_m = _RESTLESS_IONOSPHERE * self._baseline_m
         if self.step and self._covariance_m2:
@@ -277,8 +272,9 @@ class Rtk:
             return None
         covariance = scaled(fit.covariance, holding.scale.value)
         if slow.filter.atmosphere and slow.conditioned:
-            # The fit takes the atmosphere as known; the filter knows better.
-            if sum(slow.conditioned[1][:3]) > 4 * MOST_VARIANCE_M2:
+            # The fit takes the atmosphere as known; the filter knows better. Distance excuses, height not.
+            leniency = min(1 + 3 * (self._baseline_m - self._climb_m) / _LONG_BASELINE_M, 4.0)
+            if sum(slow.conditioned[1][:3]) > leniency * MOST_VARIANCE_M2:
                 return None
             covariance = max(covariance, slow.conditioned[1])
         return FIXED, fit, covariance

@@ -1,20 +1,16 @@
 """RTK's slow path: one snapshot through the float filter and the integer search, in slices."""
 
-from micrortk.gnss.geodesy import dot, moved
-from micrortk.models.ionosphere import L1_WAVELENGTH_M, slant_factor
+from micrortk.gnss.geodesy import dot
 from micrortk.numeric.information import Information, best_kernel
 from micrortk.solve.arcs import Lock
 from micrortk.solve.config import PROFILES, Config
-from micrortk.solve.float_filter import POSITION, FloatFilter, Sample, Snapshot
+from micrortk.solve.float_filter import FloatFilter, Sample, Snapshot, position
 from micrortk.solve.resolution import CONVINCING, resolve, search_once
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from micrortk.numeric.information import Work
-
-    Estimate = tuple[tuple[int, int, int], tuple[float, ...]]  # A position and its covariance.
+    from micrortk.solve.float_filter import Estimate
 
 _TRUST = 3.0  # Times the evidence that is enough to use an integer: enough to hold it.
 _TRUST_AFTER_MS = 10000  # Or so long without a search that failed to find it; longer on a long baseline.
@@ -57,8 +53,8 @@ class SlowPath:
         if self.filter.has_strayed(snapshot):
             self.filter.reset()
             yield from self.filter.update(snapshot)
-        estimates = self.filter.estimates
-        self.floating = yield from _estimate(snapshot, self.filter.information, estimates)
+        estimates, self.filter.estimates = self.filter.estimates, {}  # No need to hold their heap.
+        self.floating = yield from position(snapshot, self.filter.information, estimates)
         offset_m = estimates["x"], estimates["y"], estimates["z"]
         for lock in snapshot.locks:
             lock.float_m = None
@@ -72,7 +68,9 @@ class SlowPath:
         auditing = snapshot.now_ms - self._audited_ms >= gap_ms
         information = self.filter.information
         if snapshot.ionosphere_m and (auditing or searching):
-            information = yield from information.loosened(_ionosphere(snapshot))
+            from micrortk.solve.medium_baseline import allow_for_ionosphere
+
+            information = yield from allow_for_ionosphere(information, snapshot)
         if auditing:
             self._audited_ms = snapshot.now_ms
             held = [one for one in fixable if one.lock.trusted]
@@ -80,24 +78,26 @@ class SlowPath:
         if searching and self._resolution != "off":
             afresh = not any(one.lock.trusted for one in fixable)
             yield from self._search(information, snapshot, fixable)
-            if afresh and self._unhurried and any(one.lock.trusted for one in fixable):
-                yield from self._search(
-                    information, snapshot, fixable
-                )  # The first fix need not rest on a few signals.
+            if afresh and self._unhurried:
+                yield from self._widen(information, snapshot, fixable)
         if self.has_memory:
-            yield from self._condition(snapshot)
+            from micrortk.solve.conditioning import condition
+
+            self.conditioned = yield from condition(self.filter, snapshot)
 
     def _search(self, information: Information, snapshot: Snapshot, fixable: list[Sample]) -> "Work[None]":
         given = [sample for sample in fixable if sample.lock.trusted]
         scale = None if self.filter.atmosphere else snapshot.phase_scale
-        integers, odds, ratio, faulty = yield from resolve(information, fixable, self._effort, scale)
+        integers, odds, ratio, faulty = yield from resolve(information, fixable, given, self._effort, scale)
         if faulty:
             # Partial fixing leaves out only the weakest, so go without each strong satellite in turn.
             tracks = [sample.arc.track for sample in fixable if sample not in given]
             strong = sorted(set(tracks), key=tracks.index)[:12]
             suspect = strong[self._turn % len(strong)]
             others = [sample for sample in fixable if sample in given or sample.arc.track is not suspect]
-            integers, odds, ratio, _ = yield from resolve(information, others, (1, self._effort[1]), scale)
+            integers, odds, ratio, _ = yield from resolve(
+                information, others, given, (1, self._effort[1]), scale
+            )
             self._turn += not integers
         elif integers:
             self._turn = 0
@@ -118,6 +118,16 @@ class SlowPath:
             if integer is not None and self._resolution == "hold":
                 lock.trusted = odds > _TRUST * CONVINCING or snapshot.now_ms - lock.found_ms >= patience_ms
 
+    def _widen(self, information: Information, snapshot: Snapshot, fixable: list[Sample]) -> "Work[None]":
+        """Add to a first fix the signals that its search had no room for. The best alone are all high."""
+        given = [one for one in fixable if one.lock.integer is not None]
+        if any(one.lock.trusted for one in given):
+            yield from self._search(information, snapshot, fixable)
+        elif given and self.filter.atmosphere:  # Probation lasts minutes there.
+            found = yield from resolve(information, fixable, given, self._effort, None)
+            for lock, integer in found[0].items():
+                lock.hold(integer, False)
+
     def _audit(self, information: Information, snapshot: Snapshot, held: list[Sample]) -> "Work[bool]":
         """Search the held integers afresh. If the float filter clearly prefers others, drop them: True."""
         held = held[:20]
@@ -133,44 +143,3 @@ class SlowPath:
         for lock in snapshot.locks:
             lock.hold(None, False)
         return True
-
-    def _condition(self, snapshot: Snapshot) -> "Work[None]":
-        """Position and atmosphere, given the integers."""
-        information = self.filter.information
-        known: dict[Any, float] = {
-            one.lock: one.lock.integer
-            for one in snapshot.samples
-            if one.fixable and one.lock.integer is not None
-        }
-        rest = [state for state in information.states if state not in known]
-        information = yield from information.step(rest, known=known)
-        estimates = yield from information.estimates()
-        self.conditioned = yield from _estimate(snapshot, information, estimates)
-        if self.filter.atmosphere:
-            for lock in snapshot.locks:
-                if lock not in known:
-                    lock.hold(None, False)  # Its delay is not known.
-            for sample in snapshot.samples:
-                sample.lock.atmosphere_m = self.filter.atmosphere_m(sample.arc, estimates)
-
-
-def _ionosphere(snapshot: Snapshot) -> "dict[int, list[tuple[Lock, float]]]":
-    """By satellite, the cycles that one standard deviation of its ionosphere adds to each ambiguity.
-
-    The delay hardly changes, so no length of time averages it out of them.
-    """
-    biases: dict[int, list[tuple[Lock, float]]] = {}
-    for sample in snapshot.samples:
-        track = sample.arc.track
-        delay_m = snapshot.ionosphere_m * slant_factor(track.sight.sin_elevation)
-        cycles = delay_m * sample.arc.wavelength_m / (L1_WAVELENGTH_M * L1_WAVELENGTH_M)
-        biases.setdefault(track.satellite, []).append((sample.lock, cycles))
-    return biases
-
-
-def _estimate(
-    snapshot: Snapshot, information: Information, estimates: "dict[Any, float]"
-) -> "Work[Estimate]":
-    x, y, z = yield from information.covariance(POSITION)
-    position_um = moved(snapshot.origin_um, (estimates["x"], estimates["y"], estimates["z"]))
-    return position_um, (x[0], y[1], z[2], x[1], y[2], z[0])

@@ -64,11 +64,12 @@ class Atmosphere:
         dry_m = 0.0022768 * pressure_hpa / (1 - 0.00266 * np.cos(2 * latitude) - 2.8e-7 * height_m)
         wet_m = (0.13 + self._weather.at(antennas_m, times_s)) * np.exp(-height_m / 2300)
         sine = np.maximum(sin_elevations, 0.01)
-        slant_m = dry_m[:, None] * _mapping(sine, *_DRY_MAPPING) + wet_m[:, None] * _mapping(
-            sine, *_WET_MAPPING
-        )
+        # The first coefficient is the air's scale height in Earth radii, which falls with the temperature.
+        cooling = 1 - 2.25577e-5 * np.minimum(height_m[:, None], 11e3)
+        slant_m = dry_m[:, None] * _mapping(sine, _DRY_MAPPING[0] * cooling, *_DRY_MAPPING[1:])
+        slant_m += wet_m[:, None] * _mapping(sine, *_WET_MAPPING)
         return np.asarray(self._scenario.troposphere * slant_m)
 
 
-def _mapping(sine: Array, a: float, b: float, c: float) -> Array:
+def _mapping(sine: Array, a: Array | float, b: float, c: float) -> Array:
     return (1 + a / (1 + b / (1 + c))) / (sine + a / (sine + b / (sine + c)))
