@@ -82,10 +82,13 @@ class Rtk:
         if (
             baseline_m > _LONG_BASELINE_M or self._climb_m > _HIGH_CLIMB_M
         ) and not self.slow.filter.atmosphere:
-            from micrortk.solve.long_baseline import lengthen
-
-            self.job = None
-            lengthen(self.slow, self._sky, self._models, base, viewpoint.place)
+            try:
+                from micrortk.solve.long_baseline import lengthen
+            except MemoryError:
+                pass  # A board's heap may have no large piece just now, so try again at the next epoch.
+            else:
+                self.job = None
+                lengthen(self.slow, self._sky, self._models, base, viewpoint.place)
         # Unless it is estimated, the atmosphere differs by about a part in a million.
         spread_m = (0.0 if self.slow.filter.atmosphere and self.slow.conditioned else 0.7e-6) * baseline_m
         arcs = differences.form(tracks, viewpoint, now_ms, baseline_m, spread_m)
@@ -211,7 +214,7 @@ class Rtk:
             self._snapshot_ms = now_ms  # The rest counts from the end of the work.
         gap_ms = _SETTLED_GAP_MS if len(phases) > FEW_PHASES else FEW_PHASES_GAP_MS
         if slow.filter.atmosphere:
-            searching, gap_ms = True, _ATMOSPHERE_GAP_MS if self._profile.slices and self._holding.good else 0
+            searching, gap_ms = True, _ATMOSPHERE_GAP_MS if self._profile.slices else 0
         elif searching:
             gap_ms = 0
         if self.job or not phases or now_ms - self._snapshot_ms < gap_ms:

@@ -50,7 +50,7 @@ class Selection:
             return [], []
         self._revised_ms = now_ms
         merits = self._merits(_glimpses(epoch))
-        self.in_view = list(merits)
+        self.in_view = [satellite for table in merits for satellite in table]
 
         benched, leaving = self._benched_until_ms, []
         for satellite, track in tracks.items():
@@ -59,10 +59,12 @@ class Selection:
                 leaving.append(satellite)
         for satellite in [satellite for satellite in benched if benched[satellite] <= now_ms]:
             del benched[satellite]
-        waiting = [satellite for satellite in merits if satellite not in tracks and satellite not in benched]
+        waiting = [
+            satellite for satellite in self.in_view if not (satellite in tracks or satellite in benched)
+        ]
 
         def rank(satellite: int) -> int:
-            return merits.get(satellite, 0) << 9 | satellite
+            return merits[satellite >> 6].get(satellite, 0) << 9 | satellite
 
         waiting.sort(key=rank)
         if len(tracks) > self.capacity and not leaving:
@@ -72,7 +74,7 @@ class Selection:
             satellite, weakest = waiting.pop(), None
             if len(tracks) + len(joining) - len(leaving) >= self.capacity:
                 weakest = min(tracks, key=rank) if tracks else None
-                if joining or not weakest or merits.get(weakest, 0) + _MARGIN >= merits[satellite]:
+                if joining or not weakest or (rank(weakest) >> 9) + _MARGIN >= rank(satellite) >> 9:
                     break
             if not has_orbit(satellite):
                 benched[satellite] = now_ms + 1000
@@ -93,26 +95,28 @@ class Selection:
             return 0  # Just after a whole second the base's epoch needs the time.
         return max(followed < 4, (now_ms - max(self._joined_ms, last_ms - _JOINING_MS)) // _JOINING_MS)
 
-    def _merits(self, signals: "Sequence[int]") -> dict[int, int]:
-        """By satellite. Also suits the capacity to the receiver."""
-        merits: dict[int, int] = {}  # At first a byte each: the strength, the rover's phases, the base's.
+    def _merits(self, signals: "Sequence[int]") -> list[dict[int, int]]:
+        """By system, as one table of all may not fit the heap. Also suits the capacity to the receiver."""
+        # At first a byte each: the strength, the rover's phases, the base's.
+        merits: list[dict[int, int]] = [{} for _ in _HANDICAPS]
         single_band = True
         for signal in signals:
-            satellite = signal >> 7
+            satellite, table = signal >> 7, merits[signal >> 13]
             if satellite >> 6 in self._systems:
-                single_band &= satellite not in merits
-                merits[satellite] = merits.get(satellite, signal & 63) + ((signal & 64) << 2)
+                single_band &= satellite not in table
+                table[satellite] = table.get(satellite, signal & 63) + ((signal & 64) << 2)
         for signal in self._at_base:
-            if signal & 64 and signal >> 7 in merits:
-                merits[signal >> 7] += 1 << 16
-        for satellite, counts in merits.items():
-            phases = min(2, counts >> 8 & 255, counts >> 16 if self._at_base else 2)
-            # Each further system costs a satellite for its clock, GLONASS integers may not be fixable,
-            # and the geosynchronous satellites, BeiDou's low numbers among them, crowd together.
-            system = satellite >> 6
-            regional = system == BEIDOU and not 18 < satellite & 63 < 59
-            # Above 42 dBHz stronger only means higher, and geometry needs low satellites too.
-            merits[satellite] = min(42, counts & 255) + 8 * phases - _HANDICAPS[system] - 3 * regional
+            table = merits[signal >> 13]
+            if signal & 64 and signal >> 7 in table:
+                table[signal >> 7] += 1 << 16
+        for system, table in enumerate(merits):
+            for satellite, counts in table.items():
+                phases = min(2, counts >> 8 & 255, counts >> 16 if self._at_base else 2)
+                # Each further system costs a satellite for its clock, GLONASS integers may not be fixable,
+                # and the geosynchronous satellites, BeiDou's low numbers among them, crowd together.
+                regional = system == BEIDOU and not 18 < satellite & 63 < 59
+                # Above 42 dBHz stronger only means higher, and geometry needs low satellites too.
+                table[satellite] = min(42, counts & 255) + 8 * phases - _HANDICAPS[system] - 3 * regional
         # Satellites with one signal each cost less, and a fix needs more of them.
         self.capacity = self._two_band_capacity * (5 if single_band else 4) // 4
         return merits
