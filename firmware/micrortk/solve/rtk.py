@@ -34,7 +34,8 @@ if TYPE_CHECKING:
 _SETTLED_GAP_MS = 10000  # Once fixed, the float filter only keeps up: to audit, and to fall back on.
 _ATMOSPHERE_GAP_MS = 2000  # It is learned over minutes, so a board need not hurry.
 _SHORT_BASELINE_M = 2000.0
-_LONG_BASELINE_M = 10000.0
+# Nearer, estimating the atmosphere costs centimetres of accuracy. Further, a restless one causes wrong fixes.
+_LONG_BASELINE_M = 7000.0
 _HIGH_CLIMB_M = 1500.0  # Half of the air's water lies below it.
 _RESTLESS_IONOSPHERE = 2e-6  # For each metre of baseline.
 _WEATHER_PER_CLIMB = 1e-5  # Refractivity strays from the standard atmosphere by some ten parts in a million.
