@@ -34,7 +34,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as name:
             folder = compile_to(Path(name), "pico", packed=packed)
             size_kb = sum(path.stat().st_size for path in folder.rglob("*.mpy")) / 1024
-            start = (folder / "main.py").read_text().rpartition("hardware.run(")[0]
+            start = "\n".join((folder / "main.py").read_text().splitlines()[:-1])  # The last runs the loop.
             (folder / "main.py").unlink()
             printed = emulator.run(Path(image), folder, script=DECODERS + start + REPORT).usb.text.strip()
         print(f"{'packed' if packed else 'unpacked'}: {size_kb:.1f} KB of .mpy files, {printed}")
