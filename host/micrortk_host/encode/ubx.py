@@ -102,6 +102,7 @@ class SfrbxEncoder:
         self._schedule = schedule
         self._warm = warm
         self._warmed: set[int] = set()
+        self._paid_until_ms = 0  # The first epoch brings a whole second's share.
         self._last_ms: int | None = None
         self._tracked: dict[tuple[int, str], tuple[int, Broadcast | None]] = {}  # Since when, and what.
 
@@ -116,7 +117,10 @@ class SfrbxEncoder:
             for key in ((each.satellite, each.signal[0]) for each in epoch.observations)
         }
         due = []
-        allowance = max(1, (now_ms - last_ms) * _WARM_SATELLITES_PER_S // 1000) if self._warm else 0
+        allowance = 0
+        if self._warm and now_ms >= self._paid_until_ms:
+            allowance = max(1, (now_ms - last_ms) * _WARM_SATELLITES_PER_S // 1000)
+            self._paid_until_ms = self._paid_until_ms or now_ms + 990
         for (satellite, _), (since_ms, broadcast) in self._tracked.items():
             if not broadcast:
                 continue
