@@ -10,6 +10,7 @@ from micrortk.numeric.vectors import add_scaled
 from micrortk.solve.arcs import Arc
 from micrortk.solve.base import Base
 from micrortk.solve.float_filter import Snapshot, along
+from micrortk.solve.noise import WEATHER_PER_CLIMB
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,9 +25,7 @@ if TYPE_CHECKING:
 _QUIET_IONOSPHERE = 1e-6  # For each metre of baseline. A restless one is learned from the estimates.
 _IONOSPHERE_MEMORY_S = 3600.0
 _TROPOSPHERE_MEMORY_S = 36000.0
-# The refractivity of the air between two heights strays this far from the standard atmosphere's.
-_WEATHER_PER_CLIMB = 1e-5
-_WEATHER_HEIGHT_M = 3000.0
+_WEATHER_HEIGHT_M = 3000.0  # Most of the weather lies below.
 
 
 def lengthen(slow: "SlowPath", sky: "Sky", models: "Models", base: Base, place: Place) -> None:
@@ -64,7 +63,7 @@ class Atmosphere:
         weather_m = min(0.005 + 0.4e-6 * baseline_m, 0.06)
         processes: dict[Any, tuple[float, float]] = {
             "zenith": (
-                weather_m + _WEATHER_PER_CLIMB * min(snapshot.climb_m, _WEATHER_HEIGHT_M),
+                weather_m + WEATHER_PER_CLIMB * min(snapshot.climb_m, _WEATHER_HEIGHT_M),
                 _TROPOSPHERE_MEMORY_S,
             ),
             "east": (weather_m / 40, _TROPOSPHERE_MEMORY_S),
@@ -72,7 +71,8 @@ class Atmosphere:
         }
         for arc in [code[4] for code in snapshot.codes] + [sample.arc for sample in snapshot.samples]:
             sine = arc.track.sight.sin_elevation
-            apart_m = math.sqrt(abs(baseline_m**2 - (snapshot.climb_m * sine) ** 2))  # The two rays.
+            # What a climb adds along the line of sight does not part the two receivers' rays.
+            apart_m = math.sqrt(abs(baseline_m**2 - (snapshot.climb_m * sine) ** 2))
             sigma_m = 0.005 + self._activity * _QUIET_IONOSPHERE * apart_m * slant_factor(sine)
             processes[arc.track.satellite] = sigma_m, _IONOSPHERE_MEMORY_S
 

@@ -6,6 +6,7 @@ from micrortk.numeric.least_squares import Fit
 CODE_VARIANCE_M2 = 0.3**2
 PHASE_VARIANCE_M2 = 0.0025**2
 RANGE_RATE_VARIANCE_M2PS2 = 0.02**2
+WEATHER_PER_CLIMB = 1e-5  # Refractivity strays from the standard atmosphere by some ten parts in a million.
 
 
 def elevation_factor(sin_elevation: float) -> float:

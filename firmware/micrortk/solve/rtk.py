@@ -19,7 +19,7 @@ from micrortk.solve.float_filter import Sample, Snapshot
 from micrortk.solve.geometry import Viewpoint
 from micrortk.solve.holding import MOST_VARIANCE_M2, Holding
 from micrortk.solve.models import Models
-from micrortk.solve.noise import Scale
+from micrortk.solve.noise import WEATHER_PER_CLIMB, Scale
 from micrortk.solve.slips import fit_step, restart_flagged, restart_slipped
 from micrortk.solve.slow_path import FEW_PHASES, FEW_PHASES_GAP_MS, SlowPath
 from micrortk.solve.tracking import Sky, Track
@@ -38,7 +38,6 @@ _SHORT_BASELINE_M = 2000.0
 _LONG_BASELINE_M = 7000.0
 _HIGH_CLIMB_M = 1500.0  # Half of the air's water lies below it.
 _RESTLESS_IONOSPHERE = 2e-6  # For each metre of baseline.
-_WEATHER_PER_CLIMB = 1e-5  # Refractivity strays from the standard atmosphere by some ten parts in a million.
 _LOWEST_FIXED_SINE = 0.26  # 15 degrees, on a long baseline.
 
 
@@ -119,7 +118,7 @@ class Rtk:
         # A slope of the atmosphere goes wholly into the position and shows in no residual.
         # So does the weather in the air between the two heights.
         if not self.slow.filter.atmosphere:
-            spread_m += _WEATHER_PER_CLIMB * self._climb_m
+            spread_m += WEATHER_PER_CLIMB * self._climb_m
         elif quality != FIXED:
             spread_m = _RESTLESS_IONOSPHERE * baseline_m  # Without integers it is learned only slowly.
         unseen_m2 = (0.003 + 2 * spread_m) ** 2

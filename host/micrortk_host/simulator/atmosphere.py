@@ -58,15 +58,15 @@ class Atmosphere:
     def troposphere_m(self, times_s: Array, antennas_m: Array, sin_elevations: Array) -> Array:
         latitude, _, height_m = to_geodetic(antennas_m)
         # The standard atmosphere: it cools up to 11 km, and above that thins at one temperature.
-        pressure_hpa = 1013.25 * (1 - 2.25577e-5 * np.minimum(height_m, 11e3)) ** 5.25588
+        cooling = 1 - 2.25577e-5 * np.minimum(height_m, 11e3)
+        pressure_hpa = 1013.25 * cooling**5.25588
         pressure_hpa *= np.exp(-np.maximum(height_m - 11e3, 0) / 6341.6)
         # Davis and others (1985), equation A11.
         dry_m = 0.0022768 * pressure_hpa / (1 - 0.00266 * np.cos(2 * latitude) - 2.8e-7 * height_m)
         wet_m = (0.13 + self._weather.at(antennas_m, times_s)) * np.exp(-height_m / 2300)
         sine = np.maximum(sin_elevations, 0.01)
         # The first coefficient is the air's scale height in Earth radii, which falls with the temperature.
-        cooling = 1 - 2.25577e-5 * np.minimum(height_m[:, None], 11e3)
-        slant_m = dry_m[:, None] * _mapping(sine, _DRY_MAPPING[0] * cooling, *_DRY_MAPPING[1:])
+        slant_m = dry_m[:, None] * _mapping(sine, _DRY_MAPPING[0] * cooling[:, None], *_DRY_MAPPING[1:])
         slant_m += wet_m[:, None] * _mapping(sine, *_WET_MAPPING)
         return np.asarray(self._scenario.troposphere * slant_m)
 
