@@ -119,15 +119,22 @@ def check(epochs, fixed_from_s, scenario):
     assert sum(time_s > fixed_from_s - 1e-6 for time_s in fixed_s) == due > 0, timeline
 
 
+def place(name):
+    return replace(PLACES[name], seed=list(PLACES).index(name))
+
+
 @each_profile
 @pytest.mark.parametrize("name", PLACES)
-def test_it_fixes_anywhere(name, profile):
-    scenario = replace(PLACES[name], seed=list(PLACES).index(name))
+def test_it_fixes_anywhere(name, profile, request):
     if (name, profile) == ("10 km above its base", "pico"):
-        # Ten satellites need minutes to tell the height from the air between, so no fix is due yet.
-        check_honesty(solve(scenario, profile))
-    else:
-        check(solve(scenario, profile), FIRST_FIX_S, scenario)
+        reason = "ten satellites need a minute or more to tell the height from the air between"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+    scenario = place(name)
+    check(solve(scenario, profile), FIRST_FIX_S, scenario)
+
+
+def test_a_pico_far_above_its_base_claims_no_more_than_it_knows():
+    check_honesty(solve(place("10 km above its base"), "pico"))
 
 
 @each_profile
