@@ -6,6 +6,7 @@ import io
 import json
 import os
 import shlex
+import shutil
 import subprocess
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -125,11 +126,15 @@ def spawn(
 
     `heap` caps its heap, as in "246k".
     """
-    environment = os.environ | {"MICROPYPATH": str(library or firmware_files.PACKAGE.parent)}
+    # MicroPython keeps each module's path on the heap. Relative paths make that the same in any folder.
+    folder, environment = library or firmware_files.PACKAGE.parent, os.environ | {"MICROPYPATH": "."}
+    program = os.path.abspath(shutil.which(executable) or executable)
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     try:
         cap = ["-X", f"heapsize={heap}"] if heap else []
-        process = subprocess.Popen([executable, *cap, "-c", _START], env=environment, bufsize=0, **pipes)
+        process = subprocess.Popen(
+            [program, *cap, "-c", _START], cwd=folder, env=environment, bufsize=0, **pipes
+        )
     except OSError as error:
         raise UserError(f"{executable}: cannot be run ({error.strerror}); name a MicroPython") from None
     with process:
