@@ -1,8 +1,10 @@
 """Guards on what the rover takes of a board's flash and heap.
 
-Each limit is a few percent above the value measured when it was set. Raise one only for a feature
+Each limit is a little above the value measured when it was set. Raise one only for a feature
 that is worth the room, and lower it after a saving.
 """
+
+import shutil
 
 import pytest
 
@@ -12,7 +14,7 @@ from micrortk_host import board_link, firmware_files
 MOST_MPY_BYTES = 158_000
 # At rest, and at the peak while the slow path holds its matrices. On the Unix port, whose 64-bit words
 # make objects about twice as large as a board's.
-MOST_LIVE_BYTES = {"pico": (212_000, 245_000), "esp32": (212_000, 240_000)}
+MOST_LIVE_BYTES = {"pico": (209_900, 242_900), "esp32": (209_900, 237_900)}
 
 
 @pytest.fixture(scope="module")
@@ -22,6 +24,14 @@ def library(tmp_path_factory):
 
 def test_the_size_of_the_deployed_code(library):
     assert 0 < sum(path.stat().st_size for path in library.rglob("*.mpy")) <= MOST_MPY_BYTES
+
+
+def test_the_heap_does_not_depend_on_where_the_library_lies(library, unix_micropython, tmp_path):
+    live_bytes = []
+    for folder in library, shutil.copytree(library, tmp_path / ("long" * 20)):
+        with board_link.spawn(unix_micropython.path, library=folder) as link:
+            live_bytes.append(link.status()["live_heap"])
+    assert live_bytes[0] == live_bytes[1]
 
 
 @pytest.mark.parametrize("profile", MOST_LIVE_BYTES)

@@ -124,7 +124,7 @@ def test_deploy_finds_the_firmware_and_the_boards(from_wheel):
         "print(*firmware_files.board_names())"
     )
     assert from_wheel.python("-c", script).split() == sorted(path.stem for path in ROOT.glob("boards/*.py"))
-    for name in ("main.py", "board.py", "settings.ini", "lib/micrortk/solve/engine.mpy"):
+    for name in ("main.py", "board.py", "settings.ini", "lib/micrortk/engine.mpy"):
         assert (from_wheel.folder / "board" / name).stat().st_size
 
 

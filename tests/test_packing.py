@@ -9,6 +9,7 @@ import subprocess
 import symtable
 import sys
 import threading
+from importlib.util import resolve_name
 
 import pytest
 
@@ -156,12 +157,16 @@ def test_every_packed_module_loads_and_has_what_others_import(libraries, packed_
     def can_load(name):
         return "viper_" not in name and "kernels_array" not in name  # They need a Pico, and ulab.
 
-    names = [".".join(("micrortk", *path.with_suffix("").parts)) for path in packed_sources]
-    nodes = (node for source in packed_sources.values() for node in ast.walk(ast.parse(source)))
-    imports = {ast.unparse(node) for node in nodes if isinstance(node, ast.ImportFrom)}
-    lines = [f"import {name}" for name in names] + sorted(line for line in imports if " micrortk." in line)
-    lines = list(filter(can_load, lines))
-    assert "import micrortk.protocols.novatel_navigation" in lines
+    names = {path: ".".join(("micrortk", *path.with_suffix("").parts)) for path in packed_sources}
+    imports = set()
+    for path, source in packed_sources.items():
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + node.module, names[path].rpartition(".")[0])
+                imports.add(ast.unparse(ast.ImportFrom(module, node.names, 0)))
+    lines = [f"import {name}" for name in names.values()]
+    lines = list(filter(can_load, lines + sorted(line for line in imports if " micrortk." in line)))
+    assert "import micrortk.novatel_navigation" in lines
     files = {"machine.py": b"", "board.py": b""}
     script = "".join(f"exec({line!r}, {{}})\n" for line in lines) + "print('done')"
     assert unix_micropython.run(script, files=files, package=libraries[1] / "micrortk") == "done\n"
@@ -271,6 +276,23 @@ def test_a_late_import_stays_late_and_unused_code_goes():
         False,
         False,
     ]
+
+
+def test_modules_move_to_the_top_unless_their_names_would_clash(answer_of):
+    imports = "".join(
+        f"    from micrortk.{name} import f\n    found += f()\n"
+        for name in ("a.same", "b.same", "b.a", "b.own")
+    )
+    sources = {
+        "main": f"def answer():\n    found = ''\n{imports}    return found",
+        "a__same": "def f():\n    from micrortk.b.own import f\n    return '1' + f()",
+        "b__same": "def f():\n    return '2'",
+        "b__a": "def f():\n    return '3'",
+        "b__own": "def f():\n    return '4'",
+    }
+    homes = [name.removeprefix("micrortk.") for name in sorted(packed_program(**sources))]
+    assert homes == ["a.same", "b.a", "b.same", "main", "own"]
+    assert answer_of(**sources) == "14234"
 
 
 def test_constants_are_inlined_but_leave_float_arithmetic_to_the_board():

@@ -13,11 +13,13 @@ from micrortk_host import emulator
 from micrortk_host.firmware_files import compile_to
 
 # What GPS, Galileo and BeiDou from a u-blox receiver, and MSM from a base, would load.
-DECODERS = """
+DECODERS = "ubx", "lnav", "inav", "beidou_d1_d2", "rtcm", "rtcm_msm"
+
+LOAD = """
 import gc
 gc.threshold(8192)  # Or garbage spreads the code over the heap, and the unpacked rover's names find no room.
-for name in "ubx lnav inav beidou_d1_d2 rtcm rtcm_msm".split():
-    __import__("micrortk.protocols." + name)
+for name in %r:
+    __import__(name)
 """
 
 REPORT = """
@@ -28,6 +30,12 @@ micropython.qstr_info()
 """
 
 
+def module_name(library: Path, stem: str) -> str:
+    """Packing may have moved it."""
+    (path,) = library.rglob(f"{stem}.mpy")
+    return ".".join(path.relative_to(library).with_suffix("").parts)
+
+
 def main() -> None:
     image = os.environ.get("MICRORTK_PICO_UF2") or sys.exit("MICRORTK_PICO_UF2 must name a Pico image")
     for packed in (False, True):
@@ -36,7 +44,8 @@ def main() -> None:
             size_kb = sum(path.stat().st_size for path in folder.rglob("*.mpy")) / 1024
             start = "\n".join((folder / "main.py").read_text().splitlines()[:-1])  # The last runs the loop.
             (folder / "main.py").unlink()
-            printed = emulator.run(Path(image), folder, script=DECODERS + start + REPORT).usb.text.strip()
+            script = LOAD % [module_name(folder / "lib", stem) for stem in DECODERS] + start + REPORT
+            printed = emulator.run(Path(image), folder, script=script).usb.text.strip()
         print(f"{'packed' if packed else 'unpacked'}: {size_kb:.1f} KB of .mpy files, {printed}")
 
 

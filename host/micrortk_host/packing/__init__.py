@@ -2,21 +2,31 @@
 
 MicroPython keeps in RAM every name, every module's globals and a table of each module's names. So
 constants are inlined, unused code is dropped, modules that load together are joined, and names
-are shortened. The result is Python source again, which mpy-cross compiles.
+and paths are shortened. The result is Python source again, which mpy-cross compiles.
 """
 
 import ast
 import re
 from collections.abc import Mapping
 
-from micrortk_host.packing import bundles, constants, names, rendering, reserved, stripping, symbols, unused
+from micrortk_host.packing import (
+    bundles,
+    constants,
+    flattening,
+    names,
+    rendering,
+    reserved,
+    stripping,
+    symbols,
+    unused,
+)
 from micrortk_host.packing.symbols import PackingError
 
 __all__ = ["PackingError", "pack"]
 
 
 def pack(sources: Mapping[str, str], outside: str, together: list[set[str]]) -> dict[str, str]:
-    """The packed sources, by dotted module name as `sources` are. A joined module has none.
+    """The packed sources, by dotted module name. A joined module has none, and the others may have moved.
 
     `outside` is the code that uses the package and is not packed itself: what that imports and names
     stays in place. Each set in `together` holds modules that only ever load with each other, and the
@@ -39,4 +49,4 @@ def pack(sources: Mapping[str, str], outside: str, together: list[set[str]]) -> 
     unused.drop(modules, exported, kept.attributes)
     joined = bundles.join(modules, pinned, together)
     names.shorten(joined, kept, exported)
-    return {name: rendering.render(tree) for name, tree in joined.items()}
+    return {name: rendering.render(tree) for name, tree in flattening.flatten(joined, pinned).items()}

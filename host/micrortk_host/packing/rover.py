@@ -31,13 +31,15 @@ def pack_rover(package: Path, paths: list[Path], main: Path, folder: Path) -> li
     sources = tuple((name, (package / path).read_text(encoding="utf-8")) for name, path in modules.items())
     packed = _pack(sources, main.read_text(encoding="utf-8") + _CALLED_BY_THE_PC)
     copied = [path for path in paths if path not in modules.values()]
-    for path in paths:
+    homes = {name: Path(*name.split(".")[1:]).with_suffix(".py") for name in packed}
+    written = [*copied, *homes.values()]
+    for path in written:
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
     for path in copied:
         shutil.copyfile(package / path, folder / path)
     for name, source in packed.items():
-        (folder / modules[name]).write_text(source, encoding="utf-8")
-    return copied + [modules[name] for name in packed]
+        (folder / homes[name]).write_text(source, encoding="utf-8")
+    return written
 
 
 @functools.lru_cache(1)
