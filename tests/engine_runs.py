@@ -69,12 +69,16 @@ class Run:
         config = load("micrortk.solve.config").Config(**choices)
         self.engine = engine = load("micrortk.solve.engine").Engine(config)
         self.solutions = []
-        for kind, _, record in events(scenario) if stream is None else stream:
-            solution = getattr(engine, "add_" + kind)(record if bits == 64 else float32.narrow(record))
+
+        def keep(solution):
             if solution:
                 self.solutions.append(solution)
                 if watch:
                     watch(engine, solution)
+
+        for kind, _, record in events(scenario) if stream is None else stream:
+            keep(getattr(engine, "add_" + kind)(record if bits == 64 else float32.narrow(record)))
+        keep(engine.stop_waiting())
         self.truths = [_simulated(scenario)[1].get(one.tag_ns) for one in self.solutions]
         self.times_s = np.array([(one.tag_ns - scenario.start_ns) / 1e9 for one in self.solutions])
         self.qualities = np.array([one.quality for one in self.solutions])

@@ -26,13 +26,13 @@ from test_mavlink import wrapped
 class Bench:
     """Plays bursts at their times. `solve_ms(index)` is what an epoch costs, and may raise."""
 
-    def __init__(self, solve_ms, rover=None, base=None):
+    def __init__(self, solve_ms, rover=None, base=None, **choices):
         self.now_ms, self.answers, self.collections_ms, self.events = 0, [], [], []
         self.receiver, self.base = Queue(), Queue()
         played = [(time_s, self.receiver, data) for time_s, data in rover or drive().rover]
         played += [(time_s, self.base, data) for time_s, data in base or drive().base]
         self._played = sorted(played, key=lambda burst: burst[0])
-        engine, counter = Engine(Config(profile="pico")), itertools.count()
+        engine, counter = Engine(Config(profile="pico", **choices)), itertools.count()
         self._charge(engine, "add_rover", lambda: solve_ms(next(counter)))
         self._charge(engine, "add_base", lambda: 20)
         # The board's clock wraps five seconds in.
@@ -98,6 +98,17 @@ def test_overload_skips_whole_epochs_and_never_falls_further_behind(solve_ms):
     assert max(bench.latencies_ms) <= solve_ms + 200 + 20
     assert {solution.quality for _, solution in bench.answers[60:]} == {FIXED}
     assert max(solution.age_s for _, solution in bench.answers[60:]) < 2
+
+
+@pytest.mark.parametrize("delays_s", [[0.08], [0.08, -0.01, 0.14]], ids=["steady", "jittery"])
+def test_an_epoch_is_answered_as_soon_as_that_of_a_moving_base_is_in(delays_s):
+    played = drive(12, base_rate_hz=5, moving_base_m=1.0)
+    base = [(time_s + delays_s[round(5 * time_s) % len(delays_s)], data) for time_s, data in played.base]
+    bench = Bench(lambda _: 10, played.rover, base, mode="moving-base").run(12)
+    assert len(bench.answers) == 60
+    assert max(bench.latencies_ms) <= 1000 * max(delays_s) + 25
+    assert {(one.quality, one.age_s) for _, one in bench.answers[-20:]} == {(FIXED, 0)}
+    assert bench.rover.status()["latency_ms"] >= 1000 * max(delays_s)
 
 
 def test_a_stall_costs_only_the_epochs_that_it_covers():

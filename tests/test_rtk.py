@@ -121,7 +121,7 @@ def test_a_moving_base_that_comes_late(delay_s, profile):
         faults=(Latency(0, 12, delay_s=delay_s),),
     )
     run = Run(scenario, mode="moving-base", profile=profile)
-    assert run.fixed[-10:].all() and (np.diff(run.times_s) > 0).all() and len(run.solutions) >= 58, run
+    assert run.fixed[-10:].all() and np.allclose(run.times_s, np.arange(60) / 5, atol=0.01), run
     errors_deg, sigmas_deg = np.array(
         [
             (abs((one.attitude_deg[0] - truth.attitude_deg()[0] + 180) % 360 - 180), one.attitude_deg[2])
@@ -131,6 +131,13 @@ def test_a_moving_base_that_comes_late(delay_s, profile):
     ).T
     assert (errors_deg < 3 * sigmas_deg).all()
     assert delay_s > 0.2 or errors_deg.max() < 0.5
+
+
+@each_profile
+def test_a_moving_base_slower_than_the_rover_costs_no_epoch(profile):
+    scenario = replace(DRIVE, duration_s=12, rate_hz=5, base_rate_hz=1, moving_base_m=2.0)
+    run = Run(scenario, mode="moving-base", profile=profile)
+    assert np.allclose(run.times_s, np.arange(60) / 5, atol=0.01) and run.fixed[-10:].all(), run
 
 
 def test_a_moving_base_of_another_length_is_not_fixed():

@@ -81,7 +81,7 @@ def solve(scenario, profile, **choices):
     solutions = []
     for role, burst in playlist.in_order():
         if role == "base":
-            engine.feed_base(burst.data)
+            solutions += engine.feed_base(burst.data)
         else:
             solutions += engine.feed_rover(burst.data)
     truths = list(playlist.truth.values())

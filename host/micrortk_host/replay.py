@@ -32,17 +32,25 @@ def make_engine(session: Session, float32: bool = False) -> "Engine":
 def solve(session: Session, float32: bool = False, engine: "Engine | None" = None) -> Iterator[Solution]:
     """A Solution for each rover epoch, also where there is no position."""
     engine = engine or make_engine(session, float32)
+    antenna_offset_m = 0.0, 0.0, 0.0
+
+    def placed(solution: Solution) -> Solution:
+        if session.marker and solution.position_um:
+            east_m, north_m, up_m = antenna_offset_m
+            offset_m = Place(solution.position_um).from_enu((-east_m, -north_m, -up_m))
+            solution.position_um = moved(solution.position_um, offset_m)
+        return solution
+
     for role, record in _events(session, float32):
         if role == "navigation":
             engine.add_navigation(record)
-        elif role == "base":
-            engine.add_base(record)
-        elif solution := engine.add_rover(record):
-            if session.marker and solution.position_um:
-                east_m, north_m, up_m = record.station.antenna_offset_m
-                offset_m = Place(solution.position_um).from_enu((-east_m, -north_m, -up_m))
-                solution.position_um = moved(solution.position_um, offset_m)
-            yield solution
+            continue
+        if role == "rover":
+            antenna_offset_m = record.station.antenna_offset_m
+        if solution := engine.add_rover(record) if role == "rover" else engine.add_base(record):
+            yield placed(solution)
+    if solution := engine.stop_waiting():
+        yield placed(solution)
 
 
 def _events(session: Session, float32: bool) -> Iterator[tuple[str, Any]]:

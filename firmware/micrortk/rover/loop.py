@@ -70,6 +70,7 @@ class Rover:
         # When, by our clock, the first unread epoch was complete or will be; and the time between epochs.
         self._due_ms = self._answered_ms = self._measured_ms = clock_ms()
         self._interval_ms = 1000
+        self._read_ms = 0  # When the latest epoch was read.
         self._skipped_since_answer = 0
         self._busy_ms = self._latency_ms = 0
 
@@ -116,7 +117,8 @@ class Rover:
         # On a board a base epoch takes so long that, started late, it would hold up the next answer.
         waiting_ms = elapsed_ms(now_ms, self._answered_ms)
         hurried = self._collect and max(0, self._interval_ms - _BASE_MS) < waiting_ms < 2 * self._interval_ms
-        if behind or (not hurried and self._read_base()):
+        # But the answer waits for the epoch of a moving base.
+        if behind or ((self.engine.solver.moving_base or not hurried) and self._read_base()):
             return True
         # Collect after the slow path has made its garbage, but in time for the next epoch.
         if not (self._garbage and elapsed_ms(self._due_ms, now_ms) < _COLLECTION_MS) and self.engine.work():
@@ -139,7 +141,7 @@ class Rover:
             decoder.skip_epochs = behind and elapsed_ms(now_ms, self._due_ms) > self._interval_ms
             skipped = decoder.skipped_epochs
             for record in decoder.feed(self._chunk[:count]):
-                self._take(record, self._answer, now_ms)
+                self._take(record, now_ms)
             for _ in range(decoder.skipped_epochs - skipped):
                 self._skipped_since_answer += 1
                 self._expect_next(now_ms)
@@ -155,26 +157,27 @@ class Rover:
         decoder = self.engine.base_decoder
         frames = decoder.frames
         for record in decoder.feed(self._chunk[:count]):
-            self._take(record, None, 0)
+            self._take(record, None)
         return count == _CHUNK_BYTES or decoder.frames != frames
 
-    def _take(self, record: "Any", answer: "Callable[[Any, int], None] | None", read_ms: int) -> None:
+    def _take(self, record: "Any", read_ms: int | None) -> None:
+        """A record of the base comes without a time."""
         # Caught here, a fault costs one record, and the decoder goes on with the bytes after it.
         try:
             if not hasattr(record, "observations"):
                 self.engine.add_navigation(record)
-            elif answer:
-                answer(record, read_ms)
+            elif read_ms is None:
+                self._answer(self.engine.add_base(record))
             else:
-                self.engine.add_base(record)
+                self._read_ms = read_ms
+                self._answer(self._solve(record))
         except Exception as error:
             self._count_fault(error)
 
     def _solve(self, epoch: "Any") -> "Solution | None":
         return self.engine.add_rover(epoch)
 
-    def _answer(self, epoch: "Any", read_ms: int) -> None:
-        solution = self._solve(epoch)
+    def _answer(self, solution: "Solution | None") -> None:
         if solution is None:
             return
         if self.solution:
@@ -186,7 +189,7 @@ class Rover:
         self.solution = solution
         self.epochs += 1
         self._garbage = self._collect is not None
-        arrived_ms = self._expect_next(read_ms)
+        arrived_ms = self._expect_next(self._read_ms)
         for output in self.outputs:
             output(solution)
         self.recent_faults = max(0, self.recent_faults - 1)

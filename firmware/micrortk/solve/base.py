@@ -43,10 +43,7 @@ class Base:
         sparing = self.is_sparing()
         if not self._admits(epoch, time_ms - self.time_ms):
             return
-        self._keep(epoch, time_ms)
-        if sparing:
-            tracks = self._sky.tracks
-            self.observations = {key: group for key, group in self.observations.items() if key in tracks}
+        self._keep(epoch, time_ms, sparing)
         self.problem = None if self.position_um else NO_BASE_POSITION
         if self.position_um:
             models, viewpoint = self._models, self.viewpoint
@@ -54,10 +51,13 @@ class Base:
                 self.viewpoint = Viewpoint(models, epoch, self.position_um)
             self.renew([track for track in self._sky.tracks.values() if track.arcs], True)
 
-    def _keep(self, epoch: Epoch, time_ms: int) -> None:
+    def _keep(self, epoch: Epoch, time_ms: int, sparing: bool) -> None:
         self._interval_ms = time_ms - self.time_ms
         self.epoch, self.time_ms = Epoch(epoch.time_ns, [], epoch.station), time_ms
         self.observations = by_satellite(epoch)
+        if sparing:
+            tracks = self._sky.tracks
+            self.observations = {key: group for key, group in self.observations.items() if key in tracks}
         if self._sky.selection:
             self._sky.selection.note_base(epoch)
 

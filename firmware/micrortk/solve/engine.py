@@ -70,12 +70,17 @@ class Engine:
             else:
                 self.add_navigation(record)
 
-    def feed_base(self, data: "bytes | bytearray | memoryview") -> None:
+    def feed_base(self, data: "bytes | bytearray | memoryview") -> list[Solution]:
+        """Gives what `add_base` does, so nothing unless the base is a moving one."""
+        solutions = []
         for record in self.base_decoder.feed(data):
             if isinstance(record, Epoch):
-                self.add_base(record)
+                solution = self.add_base(record)
+                if solution:
+                    solutions.append(solution)
             else:
                 self.add_navigation(record)
+        return solutions
 
     def add_navigation(self, record: "Any") -> None:
         """Any record but an epoch."""
@@ -89,22 +94,34 @@ class Engine:
         elif self.models.corrections:
             self.models.corrections.add(record)
 
-    def add_base(self, epoch: Epoch) -> None:
-        if self.solver.rtk:
-            self.solver.rtk.base.add(epoch, self._milliseconds(epoch))
-            self._narrow_decoders()
+    def add_base(self, epoch: Epoch) -> Solution | None:
+        """The answer to a rover epoch that has waited for this one of a moving base, if any."""
+        solver = self.solver
+        if solver.rtk:
+            solver.rtk.base.add(epoch, self._milliseconds(epoch))
+        return self._answer(solver.moving_base.release() if solver.moving_base else None)
 
     def add_rover(self, epoch: Epoch) -> Solution | None:
         """None for an epoch that repeats the last or lies just before it.
 
-        With a moving base that comes late, the answer is that of the epoch before.
+        An epoch that is ahead of a moving base waits: `add_base` answers it, or else the next call here.
         """
-        self._finish_due_work()
-        if self.solver.moving_base:
-            paced = self.solver.moving_base.pace(epoch)
-            if not paced:
-                return None
-            epoch = paced
+        moving_base = self.solver.moving_base
+        return self._answer(moving_base.pace(epoch) if moving_base else epoch)
+
+    def stop_waiting(self) -> Solution | None:
+        """The answer to a rover epoch that still waits for a moving base, as at the end of a recording."""
+        moving_base = self.solver.moving_base
+        return self._answer(moving_base.release(early=True) if moving_base else None)
+
+    def _answer(self, epoch: Epoch | None) -> Solution | None:
+        solution = self._solve(epoch) if epoch else None
+        self._narrow_decoders()
+        return solution
+
+    def _solve(self, epoch: Epoch) -> Solution | None:
+        while self.work():
+            pass
         now_ms = self._milliseconds(epoch)
         elapsed_ms = 1000 if self._last_ms is None else now_ms - self._last_ms
         if -_RESTART_MS < elapsed_ms < 5:
@@ -119,13 +136,14 @@ class Engine:
         solution.leap_s = self.context.leap_s or leap_seconds(epoch.time_ns)
         self.solver.solve(epoch, solution, now_ms)
         self._grant_slices(epoch, elapsed_ms)
-        self._narrow_decoders()
         return solution
 
     def _narrow_decoders(self) -> None:
         """This saves time and heap, and changes no result: the solver would leave out the same."""
         solver = self.solver
-        sparing = solver.sky.sparing and not solver.moving_base, solver.rtk and solver.rtk.base.is_sparing()
+        # An epoch that waits may yet bring new satellites.
+        settled = not (solver.moving_base and solver.moving_base.waiting)
+        sparing = solver.sky.sparing and settled, solver.rtk and solver.rtk.base.is_sparing()
         for index in (0, 1):
             decoder = self._decoders[index]
             if decoder:
@@ -159,10 +177,6 @@ class Engine:
                 rtk.job = job
                 break
         return True
-
-    def _finish_due_work(self) -> None:
-        while self.work():
-            pass
 
     def _milliseconds(self, epoch: Epoch) -> int:
         """Since a day before the first epoch: a small integer, which a board handles without allocating."""

@@ -5,6 +5,7 @@ import math
 from micrortk.gnss.geodesy import Place, difference_m, dot, moved, norm, variance_along
 from micrortk.gnss.observations import Epoch
 from micrortk.gnss.solution import FIXED, FLOAT, NO_BASE, Solution
+from micrortk.numeric.compiler import const
 from micrortk.numeric.information import Information
 from micrortk.numeric.least_squares import robust_fit, scaled, times
 from micrortk.solve.base import Base
@@ -20,34 +21,41 @@ if TYPE_CHECKING:
 
 _ACCELERATION_MPS2 = 3.0  # What carrying an old base epoch forward may miss.
 _LENGTH_SIGMA_M = 0.01
+_SAME_INSTANT_NS = const(50000000)
 
 
 class MovingBase(Base):
     still = False
     length_m: float | None = None
+    waiting: Epoch | None = None  # The rover's, for the base's of the same instant.
     _placed = True
     _velocity_mps: tuple[float, ...] | None = None
     _time_ns = 0  # Of the latest epoch, in GPS time.
-    _waiting: Epoch | None = None
 
     def add(self, epoch: Epoch, time_ms: int) -> None:
         if self.epoch and 0 <= self.epoch.time_ns - epoch.time_ns < 10**10:
             return
+        sparing = self.is_sparing()
         if self.position_um:
             self.prepare(self.position_um)  # An epoch that no rover epoch used may yet flag a slip.
-        self._keep(epoch, time_ms)
+        self._keep(epoch, time_ms, sparing)
         self._placed = False
 
     def pace(self, rover: Epoch) -> Epoch | None:
-        """The rover epoch to solve now: the one before, if the base's epochs come that much late.
+        """The rover epoch to solve now: this one, or the one before if this one has to wait in its turn.
 
         An old base on a turning vehicle would cost degrees of heading.
         """
-        waiting, self._waiting = self._waiting, None
-        if not self.epoch or rover.time_ns - self.epoch.time_ns < 50000000:
-            return rover
-        self._waiting = rover
-        return waiting
+        before, self.waiting = self.waiting, rover
+        return self.release() or before
+
+    def release(self, early: bool = False) -> Epoch | None:
+        """The waiting epoch, once the base has caught up with it."""
+        rover = self.waiting
+        if rover and self.epoch and rover.time_ns - self.epoch.time_ns >= _SAME_INSTANT_NS and not early:
+            return None
+        self.waiting = None
+        return rover
 
     def prepare(self, rover_um: tuple[int, int, int]) -> None:
         if self._placed or not self.epoch:
@@ -71,7 +79,8 @@ class MovingBase(Base):
                 value_mps = observation.range_rate_mps - sight.rate_mps
                 rates.append((sight.gradient, value_mps, 100 / track.noise, 0, track))
         fit, motion = robust_fit(codes, 3), robust_fit(rates, 3)
-        self.problem = NO_BASE if fit.redundancy < 0 else None
+        self._checked = fit.redundancy >= 0
+        self.problem = None if self._checked else NO_BASE
         if self.problem:
             return
         self._velocity_mps = motion.offset if motion.passes() else None

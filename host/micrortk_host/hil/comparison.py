@@ -1,6 +1,7 @@
 """Pairs each answer of a board with its epoch, and with the PC's answer to the same bytes."""
 
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
@@ -42,26 +43,37 @@ def compare(playlist: Playlist, trial: Trial) -> Comparison:
     answers = _answers(playlist, trial)
     engine = Engine(Config(**playlist.choices), playlist.start_ns)
     pairs = []
-    waiting: list[Burst] = []
-    for role, burst in playlist.in_order():
-        if role == "base":
-            waiting.append(burst)
-            continue
-        board, latency_ms = answers.get(burst.tag_ns or 0, (None, None))
-        while waiting and (not trial.live or _had_read(waiting[0], burst, board)):
-            engine.feed_base(waiting.pop(0).data)
-        decoder = engine.rover_decoder
-        decoder.skip_epochs = trial.live and burst.tag_ns is not None and board is None
-        skipped = decoder.skipped_epochs
-        solutions = list(engine.feed_rover(burst.data))
-        for solution in solutions:
-            board, latency_ms = answers.get(solution.tag_ns, (None, None))
-            pairs.append(Pair(board, solution, latency_ms))
-        if decoder.skipped_epochs > skipped:
-            pairs.append(Pair(None, None, None))
-    for burst in waiting:
-        engine.feed_base(burst.data)
+    for solution in (
+        _as_the_board_read(engine, playlist, answers) if trial.live else _in_order(engine, playlist)
+    ):
+        board, latency_ms = answers.get(solution.tag_ns, (None, None)) if solution else (None, None)
+        pairs.append(Pair(board, solution, latency_ms))
     return Comparison(pairs, engine.rover_decoder.bad_frames + engine.base_decoder.bad_frames)
+
+
+def _in_order(engine: Engine, playlist: Playlist) -> Iterator[Solution]:
+    for role, burst in playlist.in_order():
+        yield from engine.feed_base(burst.data) if role == "base" else engine.feed_rover(burst.data)
+
+
+def _as_the_board_read(
+    engine: Engine, playlist: Playlist, answers: dict[int, tuple[Solution, float]]
+) -> Iterator[Solution | None]:
+    """None for an epoch that the board skipped."""
+    unread, decoder = deque(playlist.base), engine.rover_decoder
+    for burst in playlist.rover:
+        board, _ = answers.get(burst.tag_ns or 0, (None, None))
+        while unread and _had_read(unread[0], burst, board):
+            engine.feed_base(unread.popleft().data)
+        decoder.skip_epochs = burst.tag_ns is not None and board is None
+        skipped = decoder.skipped_epochs
+        yield from engine.feed_rover(burst.data)
+        if solution := engine.stop_waiting():
+            yield solution
+        if decoder.skipped_epochs > skipped:
+            yield None
+    for burst in unread:
+        engine.feed_base(burst.data)
 
 
 def _had_read(base: Burst, rover: Burst, board: Solution | None) -> bool:

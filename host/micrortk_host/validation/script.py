@@ -10,6 +10,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from micrortk.gnss.solution import Solution
+
 _shapes: "dict[int, Any]" = {}
 _stations: dict[int, Station] = {}
 
@@ -47,21 +49,23 @@ _choices, _time_ns = eval(_lines.readline(), _names)
 _engine = Engine(Config(**_choices), _time_ns)
 
 
+def report(solution: "Solution | None") -> None:
+    if solution:
+        position_um = solution.position_um or ()
+        velocity_umps = [round(speed * 1e6) for speed in solution.velocity_mps or ()] if position_um else []
+        print(solution.tag_ns, solution.time_ns, solution.quality, *(list(position_um) + velocity_umps))
+
+
 def step() -> bool:
     line = _lines.readline()
     if not line:
+        report(_engine.stop_waiting())
         return False
     role, item = eval(line, _names)
     if role == "navigation":
         _engine.add_navigation(item)
     elif role == "base":
-        _engine.add_base(item)
+        report(_engine.add_base(item))
     else:
-        solution = _engine.add_rover(item)
-        if solution:
-            position_um = solution.position_um or ()
-            velocity_umps = (
-                [round(speed * 1e6) for speed in solution.velocity_mps or ()] if position_um else []
-            )
-            print(solution.tag_ns, solution.time_ns, solution.quality, *(list(position_um) + velocity_umps))
+        report(_engine.add_rover(item))
     return True
