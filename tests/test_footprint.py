@@ -11,7 +11,7 @@ import pytest
 from drive import drive
 from micrortk_host import board_link, firmware_files
 
-MOST_MPY_BYTES = 158_000
+MOST_MPY_BYTES = 157_000
 # At rest, and at the peak while the slow path holds its matrices. On the Unix port, whose 64-bit words
 # make objects about twice as large as a board's.
 MOST_LIVE_BYTES = {"pico": (209_900, 242_900), "esp32": (209_900, 237_900)}

@@ -22,7 +22,7 @@ from micrortk_host.hil.gga import read_gga
 from micrortk_host.hil.playlist import from_session, from_simulation
 from micrortk_host.hil.targets import Trial
 from micrortk_host.session import Session
-from micrortk_host.simulator import Scenario, Simulation
+from micrortk_host.simulator import Latency, Scenario, Simulation
 
 SHORT = ["--rate=1", "--duration=12", "--track=GE"]
 needs_ptys = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
@@ -235,6 +235,23 @@ def test_the_settings_file_gives_a_board_the_pcs_choices():
     choices["base_position_um"] = (-3959000123456, 3349000000001, 3699000999999)
     playlist = from_simulation(Simulation(Scenario(duration_s=1)), choices)
     assert vars(Settings(playlist.settings().encode()).config) == vars(Config(**choices))
+
+
+@pytest.mark.parametrize(("base_rate_hz", "delay_s"), [(5, 0.1), (1, 0)], ids=["late", "slower"])
+def test_a_live_board_that_waits_for_a_moving_base_is_compared_with_like(base_rate_hz, delay_s):
+    late = Latency(0, 8, delay_s=delay_s)
+    scenario = Scenario(
+        duration_s=8, systems="GE", rate_hz=5, base_rate_hz=base_rate_hz, moving_base_m=1.0, faults=(late,)
+    )
+    playlist = from_simulation(Simulation(scenario), {"profile": "pico"})
+    engine = Engine(Config(**playlist.choices))
+    trial = Trial(live=True, sent_s=[burst.time_s for burst in playlist.rover])
+    for role, burst in playlist.in_order():
+        for solution in getattr(engine, f"feed_{role}")(burst.data):
+            trial.lines += [(burst.time_s, line.decode().strip()) for line in sentences(solution)]
+    measured = figures.measure(playlist, trial, compare(playlist, trial))
+    assert measured["unanswered_epochs"] == (base_rate_hz == 1)  # The last waits on.
+    assert measured["same_quality_percent"] == 100 and measured["difference_m"]["max"] < 0.001
 
 
 def test_a_live_board_that_skips_and_lags_is_still_compared_with_like():

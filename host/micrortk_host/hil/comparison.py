@@ -61,9 +61,10 @@ def _as_the_board_read(
 ) -> Iterator[Solution | None]:
     """None for an epoch that the board skipped."""
     unread, decoder = deque(playlist.base), engine.rover_decoder
+    base_tags_ns = sorted(burst.tag_ns for burst in unread if burst.tag_ns)
     for burst in playlist.rover:
         board, _ = answers.get(burst.tag_ns or 0, (None, None))
-        while unread and _had_read(unread[0], burst, board):
+        while unread and _had_read(unread[0], burst, board, base_tags_ns):
             engine.feed_base(unread.popleft().data)
         decoder.skip_epochs = burst.tag_ns is not None and board is None
         skipped = decoder.skipped_epochs
@@ -76,13 +77,23 @@ def _as_the_board_read(
         engine.feed_base(burst.data)
 
 
-def _had_read(base: Burst, rover: Burst, board: Solution | None) -> bool:
+def _had_read(base: Burst, rover: Burst, board: Solution | None, base_tags_ns: list[int]) -> bool:
     """Whether the board is known to have read a burst of the base before it answered one of the rover."""
     if board is None:
         return False
     if board.age_s is None or base.tag_ns is None:
         return base.time_s <= rover.time_s - _SURELY_READ_S
-    return base.tag_ns <= board.tag_ns - round(board.age_s * SECOND_NS) + _CLOCK_NS
+    # GGA's age has no sign, and an epoch that waited for a moving base may have been given a later one.
+    earlier_ns, later_ns = (board.tag_ns + sign * round(board.age_s * SECOND_NS) for sign in (-1, 1))
+    ahead = _tag_near(later_ns, base_tags_ns) and not _tag_near(earlier_ns, base_tags_ns)
+    return base.tag_ns <= (later_ns if ahead else earlier_ns) + _CLOCK_NS
+
+
+def _tag_near(time_ns: int, tags_ns: list[int]) -> int | None:
+    index = bisect_left(tags_ns, time_ns)
+    neighbours_ns = tags_ns[max(0, index - 1) : index + 1]
+    miss_ns, tag_ns = min(((abs(tag - time_ns), tag) for tag in neighbours_ns), default=(inf, 0))
+    return tag_ns if miss_ns <= _CLOCK_NS else None
 
 
 def _answers(playlist: Playlist, trial: Trial) -> dict[int, tuple[Solution, float]]:
@@ -92,10 +103,7 @@ def _answers(playlist: Playlist, trial: Trial) -> dict[int, tuple[Solution, floa
     tags_ns = sorted(sent_s)
     answers = {}
     for time_s, solution in _dated(trial, playlist.start_ns):
-        index = bisect_left(tags_ns, solution.time_ns)
-        neighbours_ns = tags_ns[max(0, index - 1) : index + 1]
-        miss_ns, tag_ns = min(((abs(tag - solution.time_ns), tag) for tag in neighbours_ns), default=(inf, 0))
-        if miss_ns <= _CLOCK_NS:
+        if tag_ns := _tag_near(solution.time_ns, tags_ns):
             solution.tag_ns = tag_ns
             answers[tag_ns] = solution, 1000 * (time_s - sent_s[tag_ns])
     return answers
