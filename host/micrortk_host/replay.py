@@ -32,25 +32,29 @@ def make_engine(session: Session, float32: bool = False) -> "Engine":
 def solve(session: Session, float32: bool = False, engine: "Engine | None" = None) -> Iterator[Solution]:
     """A Solution for each rover epoch, also where there is no position."""
     engine = engine or make_engine(session, float32)
-    antenna_offset_m = 0.0, 0.0, 0.0
-
-    def placed(solution: Solution) -> Solution:
+    for solution, (east_m, north_m, up_m) in _answers(engine, _events(session, float32)):
+        if not solution:
+            continue
         if session.marker and solution.position_um:
-            east_m, north_m, up_m = antenna_offset_m
             offset_m = Place(solution.position_um).from_enu((-east_m, -north_m, -up_m))
             solution.position_um = moved(solution.position_um, offset_m)
-        return solution
+        yield solution
 
-    for role, record in _events(session, float32):
+
+def _answers(
+    engine: "Engine", events: Iterator[tuple[str, Any]]
+) -> Iterator[tuple[Solution | None, tuple[float, float, float]]]:
+    """Each with the offset of the rover's antenna from its marker."""
+    antenna_offset_m = 0.0, 0.0, 0.0
+    for role, record in events:
         if role == "navigation":
             engine.add_navigation(record)
-            continue
-        if role == "rover":
+        elif role == "base":
+            yield engine.add_base(record), antenna_offset_m
+        else:
             antenna_offset_m = record.station.antenna_offset_m
-        if solution := engine.add_rover(record) if role == "rover" else engine.add_base(record):
-            yield placed(solution)
-    if solution := engine.stop_waiting():
-        yield placed(solution)
+            yield engine.add_rover(record), antenna_offset_m
+    yield engine.stop_waiting(), antenna_offset_m
 
 
 def _events(session: Session, float32: bool) -> Iterator[tuple[str, Any]]:

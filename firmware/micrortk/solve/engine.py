@@ -19,7 +19,7 @@ from micrortk.solve.solver import Solver
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from micrortk.protocols.stream import Decoder
@@ -62,25 +62,25 @@ class Engine:
 
     def feed_rover(self, data: "bytes | bytearray | memoryview") -> "Iterator[Solution]":
         """Bytes of the rover's receiver, in pieces of any size. Nothing happens until this is iterated."""
-        for record in self.rover_decoder.feed(data):
+        yield from self._feed(self.rover_decoder, data, self.add_rover)
+
+    def feed_base(self, data: "bytes | bytearray | memoryview") -> list[Solution]:
+        """Gives what `add_base` does, so nothing unless the base is a moving one."""
+        return list(self._feed(self.base_decoder, data, self.add_base))
+
+    def _feed(
+        self,
+        decoder: "Decoder",
+        data: "bytes | bytearray | memoryview",
+        add_epoch: "Callable[[Epoch], Solution | None]",
+    ) -> "Iterator[Solution]":
+        for record in decoder.feed(data):
             if isinstance(record, Epoch):
-                solution = self.add_rover(record)
+                solution = add_epoch(record)
                 if solution:
                     yield solution
             else:
                 self.add_navigation(record)
-
-    def feed_base(self, data: "bytes | bytearray | memoryview") -> list[Solution]:
-        """Gives what `add_base` does, so nothing unless the base is a moving one."""
-        solutions = []
-        for record in self.base_decoder.feed(data):
-            if isinstance(record, Epoch):
-                solution = self.add_base(record)
-                if solution:
-                    solutions.append(solution)
-            else:
-                self.add_navigation(record)
-        return solutions
 
     def add_navigation(self, record: "Any") -> None:
         """Any record but an epoch."""

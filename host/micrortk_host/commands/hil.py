@@ -3,7 +3,6 @@
 import argparse
 import json
 import math
-import shutil
 import sys
 from pathlib import Path
 
@@ -117,8 +116,7 @@ def _play(arguments: argparse.Namespace, playlist: Playlist) -> targets.Trial:
         if arguments.port:
             connection = board_link.connect(arguments.port, playlist.settings())
         else:
-            program = shutil.which(arguments.micropython) or arguments.micropython
-            connection = board_link.spawn(program, playlist.settings())
+            connection = board_link.spawn(arguments.micropython, playlist.settings())
         with connection as link:
             return targets.over_link(link, playlist, progress)
 
