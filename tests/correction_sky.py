@@ -6,7 +6,7 @@ import numpy as np
 
 from icd_orbits import as_source, evaluate
 from micrortk.gnss.navigation import KeplerEphemeris
-from micrortk.models.broadcast import BroadcastOrbits
+from micrortk.models.orbits.broadcast import BroadcastOrbits
 from micrortk_host.simulator import Scenario, Simulation
 
 

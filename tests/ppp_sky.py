@@ -14,10 +14,10 @@ from micrortk.gnss.geodesy import Place, difference_m, dot
 from micrortk.gnss.navigation import KeplerEphemeris
 from micrortk.gnss.signals import satellite_name
 from micrortk.gnss.time import SECOND_NS, from_calendar
-from micrortk.models.attitude import nominal_axes, unit, wind_up_cycles
-from micrortk.models.gravity import gravitational_delay_m
-from micrortk.models.solid_tide import solid_tide_m
-from micrortk.models.sun_moon import sun
+from micrortk.models.earth.gravity import gravitational_delay_m
+from micrortk.models.earth.solid_tide import solid_tide_m
+from micrortk.models.earth.sun_moon import sun
+from micrortk.models.orbits.attitude import nominal_axes, unit, wind_up_cycles
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
 from micrortk_host.simulator import Scenario, Simulation

@@ -9,11 +9,11 @@ from micrortk.gnss.geodesy import Place, to_ecef
 from micrortk.gnss.navigation import KlobucharParameters
 from micrortk.gnss.signals import GPS, QZSS
 from micrortk.gnss.time import SECOND_NS, from_calendar
-from micrortk.models.hopfield import Hopfield
-from micrortk.models.ionosphere import Klobuchar, ionosphere_free, scale_from_l1
-from micrortk.models.niell import NiellTroposphere
-from micrortk.models.sbas_troposphere import MopsTroposphere
-from micrortk.models.troposphere import Saastamoinen, standard_weather
+from micrortk.models.atmosphere.hopfield import Hopfield
+from micrortk.models.atmosphere.ionosphere import Klobuchar, ionosphere_free, scale_from_l1
+from micrortk.models.atmosphere.niell import NiellTroposphere
+from micrortk.models.atmosphere.troposphere import Saastamoinen, standard_weather
+from micrortk.models.corrections.sbas.troposphere import MopsTroposphere
 from micrortk_host import float32
 
 MIDNIGHT = from_calendar(2021, 3, 19)
@@ -58,10 +58,10 @@ SCRIPT = f"""
 import math
 from micrortk.gnss.geodesy import Place, to_ecef
 from micrortk.gnss.navigation import KlobucharParameters
-from micrortk.models.hopfield import Hopfield
-from micrortk.models.ionosphere import Klobuchar
-from micrortk.models.sbas_troposphere import MopsTroposphere
-from micrortk.models.troposphere import Saastamoinen
+from micrortk.models.atmosphere.hopfield import Hopfield
+from micrortk.models.atmosphere.ionosphere import Klobuchar
+from micrortk.models.corrections.sbas.troposphere import MopsTroposphere
+from micrortk.models.atmosphere.troposphere import Saastamoinen
 ionosphere = Klobuchar()
 ionosphere.parameters[0] = KlobucharParameters(0, {ALPHA}, {BETA})
 rows = []

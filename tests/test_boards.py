@@ -204,7 +204,7 @@ def test_deploy_finishes_an_interrupted_one_on_an_emulated_pico(pico_image, comp
     root = shutil.copytree(compiled, tmp_path / "root")
     library = root / firmware_files.LIBRARY
     (root / "board.py").write_bytes(b"")
-    (library / "models/geoid.mpy").unlink()
+    (library / "models/earth/geoid.mpy").unlink()
     (library / "rover/hardware.py").write_text("raise ImportError('left by mip')")
     (root / "main.py").write_text("print('my own')")
     (root / "settings.ini").write_text("rate_hz = 2")

@@ -1,7 +1,7 @@
 """Runs of bit fields, in plain Python and in machine code, against slices of a string of bits."""
 
 SCRIPT = """
-from micrortk.protocols.rtcm_msm import column, ones  # Whichever this interpreter can run.
+from micrortk.protocols.rtcm.msm import column, ones  # Whichever this interpreter can run.
 data = bytes((index * index * 37 + 201) % 256 for index in range(40)) + b"\\xff" * 8
 text = "".join("{:08b}".format(byte) for byte in data)
 checked = 0

@@ -9,10 +9,11 @@ import product_samples as samples
 from micrortk.gnss.geodesy import Place, to_ecef
 from micrortk.gnss.observations import Station
 from micrortk.gnss.time import SECOND_NS, from_calendar, from_utc
-from micrortk.models import attitude, sun_moon
-from micrortk.models.gravity import gravitational_delay_m
-from micrortk.models.niell import NiellTroposphere
-from micrortk.models.solid_tide import solid_tide_m as board_tide_m
+from micrortk.models.atmosphere.niell import NiellTroposphere
+from micrortk.models.earth import sun_moon
+from micrortk.models.earth.gravity import gravitational_delay_m
+from micrortk.models.earth.solid_tide import solid_tide_m as board_tide_m
+from micrortk.models.orbits import attitude
 from micrortk_host.earth import troposphere
 from micrortk_host.earth.astronomy import sun_and_moon_m
 from micrortk_host.earth.ocean_loading import OceanLoading
@@ -181,8 +182,8 @@ def test_eclipses_and_turns_last_as_published():
 def test_the_boards_models_on_micropython(micropython):
     printed = micropython.run(f"""
 from micrortk.gnss.geodesy import Place
-from micrortk.models.niell import NiellTroposphere
-from micrortk.models.solid_tide import solid_tide_m
+from micrortk.models.atmosphere.niell import NiellTroposphere
+from micrortk.models.earth.solid_tide import solid_tide_m
 place, air = Place({SUSSEX.position_um}), NiellTroposphere()
 print(*(solid_tide_m({TIME_NS}, place) + air.delay(air.locate({TIME_NS}, place), 0.2)))
 """)

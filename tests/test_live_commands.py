@@ -12,7 +12,7 @@ import time
 import pytest
 
 from drive import drive, ggas
-from micrortk.rover.ublox_setup import BAUD_RATES
+from micrortk.rover.receivers.ublox_setup import BAUD_RATES
 from micrortk_host.board_link import parse_status
 from micrortk_host.cli import main
 from micrortk_host.commands import receiver

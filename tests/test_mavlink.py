@@ -6,7 +6,7 @@ from pymavlink.dialects.v20 import common as version2
 
 from micrortk.gnss import solution as qualities
 from micrortk.gnss.solution import Solution
-from micrortk.models.geoid import separation_mm
+from micrortk.models.earth.geoid import separation_mm
 from micrortk.protocols.mavlink import Encoder, RtcmUnwrapper
 from micrortk.rover.streams import MavlinkCorrections, Queue
 from solution_samples import NOON_NS, as_source, sample

@@ -9,7 +9,7 @@ import pytest
 from micrortk.gnss.navigation import KeplerEphemeris
 from micrortk.gnss.signals import BEIDOU, GALILEO, GPS, is_beidou_geostationary
 from micrortk.gnss.time import SECOND_NS, WEEK_S, from_calendar
-from micrortk.protocols import subframes
+from micrortk.protocols.navigation import subframes
 from micrortk_host.encode import parity
 from micrortk_host.encode.layout import split
 from micrortk_host.simulator import Scenario, Simulation

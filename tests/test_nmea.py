@@ -11,7 +11,7 @@ from conftest import missing
 from micrortk.gnss import solution as qualities
 from micrortk.gnss.solution import Solution
 from micrortk.gnss.time import from_calendar
-from micrortk.models.geoid import separation_mm
+from micrortk.models.earth.geoid import separation_mm
 from micrortk.protocols.nmea import sentences
 from solution_samples import NOON_NS, as_source, sample
 

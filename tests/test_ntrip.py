@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 
 import micrortk
-from micrortk.protocols.ntrip import NtripClient
-from micrortk.protocols.ntrip_http import CasterError, Mount, Reply
-from micrortk.protocols.ntrip_lookup import answered_host
+from micrortk.protocols.ntrip.client import NtripClient
+from micrortk.protocols.ntrip.http import CasterError, Mount, Reply
+from micrortk.protocols.ntrip.lookup import answered_host
 
 GGA = b"$GNGGA,101500.00,3540.8000000,N,13946.2000000,E,1,12,0.8,23.1,M,36.9,M,,*4F"
 BODY = bytes(range(256)) * 3
@@ -310,7 +310,7 @@ def test_a_boards_own_name_lookup(listener, name_server):
 CLIENT = """
 import sys, time
 sys.path.insert(0, %r)
-from micrortk.protocols.ntrip import NtripClient
+from micrortk.protocols.ntrip.client import NtripClient
 clock_ms = lambda: int(time.time_ns() // 100000)
 client = NtripClient(%r, clock_ms, %r)
 buffer, seen, deadline = bytearray(200), set(), clock_ms() + 600000

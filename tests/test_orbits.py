@@ -15,7 +15,7 @@ from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
 from micrortk.gnss.observations import Observation
 from micrortk.gnss.signals import frequency_hz, satellite_id, satellite_name
 from micrortk.gnss.time import from_calendar
-from micrortk.models.broadcast import BroadcastOrbits, evaluator
+from micrortk.models.orbits.broadcast import BroadcastOrbits, evaluator
 from micrortk_host import float32
 from micrortk_host.inputs import read_records
 from micrortk_host.recognition import Input
@@ -42,7 +42,7 @@ NAVIGATION_FILES = (
 # The same text runs on every interpreter and in the 32-bit copy.
 SCRIPT = """
 from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
-from micrortk.models.broadcast import BroadcastOrbits
+from micrortk.models.orbits.broadcast import BroadcastOrbits
 rows = []
 for ephemeris, times in [%s]:
     orbits = BroadcastOrbits()

@@ -14,11 +14,11 @@ from micrortk.gnss.geodesy import Place, difference_m
 from micrortk.gnss.observations import HALF_CYCLE, Observation
 from micrortk.gnss.signals import GALILEO, GPS, frequency_hz, system_of
 from micrortk.gnss.solution import PPP, SINGLE
-from micrortk.solve import ppp
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
-from micrortk.solve.ppp_arc import Arc
-from micrortk.solve.ppp_signals import Choice
+from micrortk.solve.ppp import solver as ppp
+from micrortk.solve.ppp.arc import Arc
+from micrortk.solve.ppp.signals import Choice
 from micrortk_host import float32, replay
 from micrortk_host.simulator import BlockedSky, ClockJump, Outlier, Slip
 from ppp_sky import PreciseSky
@@ -222,7 +222,7 @@ def test_32_bit_floats_give_the_same(sky):
 ON_A_BOARD = """
 import json
 from micrortk.gnss.observations import Epoch, Observation, Station
-from micrortk.models.state import SatelliteState
+from micrortk.models.orbits.state import SatelliteState
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
 

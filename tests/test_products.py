@@ -11,8 +11,8 @@ from micrortk.gnss.geodesy import Place, difference_m, to_ecef
 from micrortk.gnss.observations import Observation, Station
 from micrortk.gnss.signals import GALILEO, GPS, frequency_hz, satellite_id
 from micrortk.gnss.time import from_calendar
-from micrortk.models.attitude import unit
-from micrortk.models.sun_moon import sun
+from micrortk.models.earth.sun_moon import sun
+from micrortk.models.orbits.attitude import unit
 from micrortk.solve.config import Config
 from micrortk.solve.models import Models
 from micrortk_host import products

@@ -9,7 +9,7 @@ from pyrtcm import ERR_RAISE, RTCMReader, calc_crc24q
 
 from drive import drive
 from micrortk.gnss.solution import FIXED, NONE, SINGLE
-from micrortk.models.geoid import separation_mm
+from micrortk.models.earth.geoid import separation_mm
 from micrortk.protocols.nmea import sentences
 from micrortk.rover import status
 from micrortk.rover.assembly import assemble, corrections

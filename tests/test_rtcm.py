@@ -6,7 +6,7 @@ import pytest
 
 from micrortk.gnss.observations import HALF_CYCLE, SLIP, Station
 from micrortk.gnss.time import SECOND_NS, from_calendar
-from micrortk.protocols.rtcm_encode import RtcmEncoder
+from micrortk.protocols.rtcm.encode import RtcmEncoder
 from rtcm_support import (
     CHANNELS,
     SKY,
@@ -477,7 +477,7 @@ def test_absurd_content_with_good_checksums_never_raises():
 def test_micropython_decodes_and_encodes_as_cpython_does(micropython):
     script = f"""
 from micrortk.protocols.context import Context
-from micrortk.protocols.rtcm_encode import RtcmEncoder
+from micrortk.protocols.rtcm.encode import RtcmEncoder
 from micrortk.protocols.stream import Decoder
 for record in Decoder(Context({START_NS}), "GRECJS").feed({b"".join(every_kind())!r}):
     if hasattr(record, "issue"):

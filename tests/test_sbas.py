@@ -17,9 +17,9 @@ from micrortk.gnss.observations import Epoch, Observation, Station
 from micrortk.gnss.sbas import SbasMessage
 from micrortk.gnss.signals import SBAS, satellite_id
 from micrortk.gnss.time import from_calendar
-from micrortk.models.sbas_grid import IonosphereGrid, mask_bits
-from micrortk.models.sbas_troposphere import MopsTroposphere
-from micrortk.protocols.rtcm_encode import BitWriter
+from micrortk.models.corrections.sbas.grid import IonosphereGrid, mask_bits
+from micrortk.models.corrections.sbas.troposphere import MopsTroposphere
+from micrortk.protocols.rtcm.encode import BitWriter
 from micrortk.solve.config import Config
 from micrortk.solve.models import Models
 from micrortk_host import float32, replay

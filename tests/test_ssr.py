@@ -24,11 +24,11 @@ from micrortk.gnss.observations import Observation
 from micrortk.gnss.signals import frequency_hz, satellite_name
 from micrortk.gnss.ssr import SsrMessage
 from micrortk.gnss.time import from_calendar
-from micrortk.models.solid_tide import solid_tide_m
-from micrortk.models.ssr_ionosphere import slant_delay
+from micrortk.models.corrections.vertical_tec import slant_delay
+from micrortk.models.earth.solid_tide import solid_tide_m
 from micrortk.numeric.checksums import crc24q
-from micrortk.protocols import ssr as protocol
 from micrortk.protocols.context import Context
+from micrortk.protocols.rtcm import ssr as protocol
 from micrortk.solve.config import Config
 from micrortk.solve.models import Models
 from micrortk_host import float32, products, replay

@@ -77,7 +77,9 @@ def test_the_firmware_imports_nothing_for_typing_and_nothing_that_a_board_lacks(
 
 
 def test_importing_a_folder_costs_nothing():
+    """But for NTRIP's, which is the public home of its client."""
     bodies = {path: ast.parse(path.read_bytes()).body for path in PACKAGE.rglob("__init__.py")}
+    del bodies[PACKAGE / "protocols/ntrip/__init__.py"]
     assert len(bodies) > len(LAYERS)
     assert [path for path, body in bodies.items() if [type(node) for node in body] != [ast.Expr]] == []
 

@@ -3,8 +3,8 @@ import itertools
 import pytest
 from pyubx2 import GET, UBXMessage
 
+from micrortk.rover.receivers.ublox import UbloxReceiver
 from micrortk.rover.streams import Queue
-from micrortk.rover.ublox import UbloxReceiver
 from mock_ublox import MockUblox
 
 

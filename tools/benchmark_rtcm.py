@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from micrortk.protocols.rtcm_encode import RtcmEncoder
+from micrortk.protocols.rtcm.encode import RtcmEncoder
 from micrortk_host import emulator
 from micrortk_host.firmware_files import compile_to
 from micrortk_host.simulator import Scenario, Simulation
@@ -18,7 +18,7 @@ SCRIPT = """
 import gc, time
 # What the rest of a rover loads anyway.
 import micrortk.gnss.navigation, micrortk.gnss.observations, micrortk.gnss.time
-import micrortk.numeric.bits, micrortk.protocols.subframes
+import micrortk.numeric.bits, micrortk.protocols.navigation.subframes
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
 
@@ -45,7 +45,7 @@ for msm in 7, 4:  # MSM7 first, for the GLONASS channels.
         first, second = STREAMS[msm]
         count = len(list(decoder.feed(first))[0].observations)
         (epoch,) = timed("decode MSM%d, %d signals kept" % (msm, count), lambda: list(decoder.feed(second)))
-encoder = micrortk.protocols.rtcm_encode.RtcmEncoder()
+encoder = micrortk.protocols.rtcm.encode.RtcmEncoder()
 encoder.epoch(epoch)
 timed("encode MSM4", lambda: encoder.epoch(epoch))
 """

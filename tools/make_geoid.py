@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-GRID = Path(__file__).resolve().parents[1] / "firmware/micrortk/models/egm96.bin"
+GRID = Path(__file__).resolve().parents[1] / "firmware/micrortk/models/earth/egm96.bin"
 SOURCE_NODES_PER_DEGREE = 4
 
 

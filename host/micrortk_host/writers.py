@@ -22,7 +22,7 @@ _GPX_FIXES = ("none", "dgps", "dgps", "dgps", "dgps", "3d", "dgps")  # By qualit
 
 
 def _egm96_m(latitude_deg: float, longitude_deg: float) -> float:
-    from micrortk.models.geoid import separation_mm
+    from micrortk.models.earth.geoid import separation_mm
 
     return separation_mm(round(latitude_deg * 1e9), round(longitude_deg * 1e9)) / 1000
 

@@ -18,9 +18,8 @@ with atheris.instrument_imports(include=["micrortk"]):
     from micrortk.gnss.sbas import SbasMessage
     from micrortk.gnss.signals import SBAS, satellite_id
     from micrortk.gnss.time import SECOND_NS, WEEK_S
-    from micrortk.models import sbas, ssr, ssr_ionosphere  # noqa: F401  Loaded here to be instrumented.
     from micrortk.protocols.context import Context
-    from micrortk.protocols.ssr import decode
+    from micrortk.protocols.rtcm.ssr import decode
     from micrortk.solve.config import Config
     from micrortk.solve.models import Models
 

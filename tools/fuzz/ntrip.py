@@ -12,9 +12,9 @@ import sys
 import atheris
 
 with atheris.instrument_imports(include=["micrortk"]):
-    from micrortk.protocols.ntrip import NtripClient
-    from micrortk.protocols.ntrip_http import CasterError, Mount, Reply
-    from micrortk.protocols.ntrip_lookup import answered_host
+    from micrortk.protocols.ntrip.client import NtripClient
+    from micrortk.protocols.ntrip.http import CasterError, Mount, Reply
+    from micrortk.protocols.ntrip.lookup import answered_host
 
 QUERY = b"ab\1\0\0\1\0\0\0\0\0\0\1x\0\0\1\0\1"
 OPENINGS = (b"", b"HTTP/1.1 200 OK\r\n", b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n")

@@ -15,17 +15,6 @@ import atheris
 with atheris.instrument_imports(include=["micrortk"]):
     from micrortk.gnss.time import from_calendar
     from micrortk.numeric.checksums import crc32_novatel, fletcher
-    from micrortk.protocols import (  # noqa: F401
-        beidou_d1_d2,
-        glonass_strings,
-        inav,
-        lnav,
-        novatel,
-        novatel_navigation,
-        sbas_frames,
-        ubx,
-        ubx_legacy,
-    )
     from micrortk.protocols.context import Context
     from micrortk.protocols.stream import Decoder
 

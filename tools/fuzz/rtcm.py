@@ -13,9 +13,8 @@ import atheris
 with atheris.instrument_imports(include=["micrortk"]):
     from micrortk.gnss.time import from_calendar
     from micrortk.numeric.checksums import crc24q
-    from micrortk.protocols import rtcm, rtcm_ephemeris, rtcm_legacy, rtcm_msm  # noqa: F401
     from micrortk.protocols.context import Context
-    from micrortk.protocols.rtcm_encode import RtcmEncoder
+    from micrortk.protocols.rtcm.encode import RtcmEncoder
     from micrortk.protocols.stream import Decoder
 
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from micrortk.gnss.geodesy import Place
 from micrortk.gnss.observations import Observation, Station
-from micrortk.models.state import SatelliteState
+from micrortk.models.orbits.state import SatelliteState
 
 
 class Orbits(Protocol):

@@ -7,7 +7,7 @@ import math
 import struct
 
 from micrortk.gnss.geodesy import Place
-from micrortk.models.geoid import separation_mm
+from micrortk.models.earth.geoid import separation_mm
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False

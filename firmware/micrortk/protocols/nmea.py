@@ -8,7 +8,7 @@ import math
 
 from micrortk.gnss.geodesy import Place, locate, variance_along
 from micrortk.gnss.time import to_calendar
-from micrortk.models.geoid import separation_mm
+from micrortk.models.earth.geoid import separation_mm
 from micrortk.numeric.checksums import exclusive_or
 
 TYPE_CHECKING = False

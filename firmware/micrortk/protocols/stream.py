@@ -173,15 +173,15 @@ class Decoder:
         """A protocol's code takes memory once a good frame of it has come, or when this is called before."""
         decoder: Any
         if protocol == UBX:
-            from micrortk.protocols.ubx import UbxDecoder
+            from micrortk.protocols.ubx.decoder import UbxDecoder
 
             decoder = UbxDecoder(self)
         elif protocol == RTCM:
-            from micrortk.protocols.rtcm import RtcmDecoder
+            from micrortk.protocols.rtcm.decoder import RtcmDecoder
 
             decoder = RtcmDecoder(self)
         else:
-            from micrortk.protocols.novatel import NovatelDecoder
+            from micrortk.protocols.novatel.decoder import NovatelDecoder
 
             decoder = NovatelDecoder(self)
         self._decoders[protocol] = decoder

@@ -50,7 +50,7 @@ def assemble(
 def managed_receiver(settings: "Settings", clock_ms: "Callable[[], int]", port: "Any") -> "Any":
     if settings.receiver != "ublox":
         return port
-    from micrortk.rover.ublox import UbloxReceiver
+    from micrortk.rover.receivers.ublox import UbloxReceiver
 
     return UbloxReceiver(port, clock_ms, settings.receiver_baud, settings.rate_hz, settings.receiver_port)
 
@@ -67,7 +67,7 @@ def corrections(
 
         return MavlinkCorrections(port, RtcmUnwrapper())
     if settings.base_input == "ntrip":
-        from micrortk.protocols.ntrip import NtripClient
+        from micrortk.protocols.ntrip.client import NtripClient
         from micrortk.rover.network import Caster
 
         try:

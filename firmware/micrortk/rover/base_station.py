@@ -7,8 +7,8 @@ from micrortk.gnss.signals import GLONASS
 from micrortk.gnss.solution import WRONG_BASE_POSITION
 from micrortk.gnss.time import SECOND_NS
 from micrortk.numeric.compiler import const
-from micrortk.protocols.rtcm_encode import RtcmEncoder, glonass_ephemeris_frame
-from micrortk.protocols.rtcm_station import BIAS_SIGNALS
+from micrortk.protocols.rtcm.encode import RtcmEncoder, glonass_ephemeris_frame
+from micrortk.protocols.rtcm.station import BIAS_SIGNALS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

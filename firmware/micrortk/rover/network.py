@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from micrortk.gnss.solution import Solution
-    from micrortk.protocols.ntrip import NtripClient
+    from micrortk.protocols.ntrip.client import NtripClient
 
 _REPORT_INTERVAL_S = const(5)
 _JOIN_MS = const(20000)

@@ -4,7 +4,7 @@ import math
 
 from micrortk.gnss.geodesy import Place, moved
 from micrortk.gnss.observations import Epoch, Observation
-from micrortk.models.state import SatelliteState
+from micrortk.models.orbits.state import SatelliteState
 from micrortk.numeric.compiler import light
 from micrortk.solve.models import Models
 

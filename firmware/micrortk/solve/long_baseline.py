@@ -3,8 +3,8 @@
 import math
 
 from micrortk.gnss.geodesy import Place, difference_m, dot, norm
-from micrortk.models.ionosphere import L1_WAVELENGTH_M, slant_factor
-from micrortk.models.niell import NiellTroposphere
+from micrortk.models.atmosphere.ionosphere import L1_WAVELENGTH_M, slant_factor
+from micrortk.models.atmosphere.niell import NiellTroposphere
 from micrortk.numeric.information import Information
 from micrortk.numeric.vectors import add_scaled
 from micrortk.solve.arcs import Arc

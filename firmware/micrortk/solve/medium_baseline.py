@@ -1,6 +1,6 @@
 """The ionosphere over some kilometres: too small to estimate, too large for an integer search to ignore."""
 
-from micrortk.models.ionosphere import L1_WAVELENGTH_M, slant_factor
+from micrortk.models.atmosphere.ionosphere import L1_WAVELENGTH_M, slant_factor
 from micrortk.numeric.information import Information
 from micrortk.numeric.vectors import add_scaled, zeros
 

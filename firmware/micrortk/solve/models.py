@@ -1,8 +1,8 @@
 """The models that an engine works with. Replace any of them before the first epoch."""
 
-from micrortk.models.broadcast import BroadcastOrbits
-from micrortk.models.ionosphere import Klobuchar
-from micrortk.models.troposphere import Saastamoinen
+from micrortk.models.atmosphere.ionosphere import Klobuchar
+from micrortk.models.atmosphere.troposphere import Saastamoinen
+from micrortk.models.orbits.broadcast import BroadcastOrbits
 from micrortk.solve.config import PROFILES, Config
 
 TYPE_CHECKING = False
@@ -23,10 +23,10 @@ class Models:
         self.site: Site | None = None
         self.corrections: Any = None  # SBAS or SSR: takes their records, and names the quality they give.
         if config.troposphere == "hopfield":
-            from micrortk.models.hopfield import Hopfield
+            from micrortk.models.atmosphere.hopfield import Hopfield
 
             self.troposphere = Hopfield()
         if config.corrections != "none":
-            from micrortk.models.corrections import install
+            from micrortk.models.corrections.service import install
 
             install(self, config)

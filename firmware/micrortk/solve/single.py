@@ -6,7 +6,7 @@ from micrortk.gnss.geodesy import moved, norm, variance_along
 from micrortk.gnss.observations import Epoch, Observation
 from micrortk.gnss.signals import BEIDOU, GPS, SBAS
 from micrortk.gnss.solution import FAILED_TEST, POOR_GEOMETRY, SINGLE, TOO_FEW_SATELLITES, Solution
-from micrortk.models.ionosphere import ionosphere_free, scale_from_l1
+from micrortk.models.atmosphere.ionosphere import ionosphere_free, scale_from_l1
 from micrortk.numeric.least_squares import Fit, robust_fit, scaled
 from micrortk.solve.config import PROFILES, Config
 from micrortk.solve.geometry import Viewpoint

@@ -26,7 +26,7 @@ from micrortk.solve.tracking import Sky, Track, first_code_um
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from micrortk.solve.moving_base import MovingBase
-    from micrortk.solve.ppp import Ppp
+    from micrortk.solve.ppp.solver import Ppp
     from micrortk.solve.rtk import Rtk
     from micrortk.solve.smoothing import Smoother
 
@@ -49,7 +49,7 @@ class Solver:
         self._last_ms = 0
         self._place: Place | None = None
         if config.mode.startswith("ppp"):
-            from micrortk.solve import ppp
+            from micrortk.solve.ppp import solver as ppp
 
             self._ppp = ppp.Ppp(config, models)
         elif config.mode != "single":

@@ -5,8 +5,8 @@ import math
 from micrortk.gnss.geodesy import difference_m, dot, norm
 from micrortk.gnss.observations import Epoch, Observation
 from micrortk.gnss.signals import SYSTEM_LETTERS
-from micrortk.models.broadcast import evaluator
-from micrortk.models.state import SatelliteState
+from micrortk.models.orbits.broadcast import evaluator
+from micrortk.models.orbits.state import SatelliteState
 from micrortk.numeric.compiler import const
 from micrortk.solve import coasting
 from micrortk.solve.config import PROFILES, Config

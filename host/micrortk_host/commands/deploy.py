@@ -48,7 +48,7 @@ print((sys.implementation.version[:2], getattr(sys.implementation, "_mpy", 0) >>
 
 # Imports the rover, and prints what is wrong with the settings. It leaves the pins alone.
 _ROVER_CHECK = f"""
-from micrortk.models.geoid import separation_mm
+from micrortk.models.earth.geoid import separation_mm
 from micrortk.rover.startup import read_settings
 separation_mm(0, 0)
 try:

@@ -13,8 +13,8 @@ from micrortk.gnss.signals import SYSTEM_LETTERS, system_of
 from micrortk.gnss.time import from_calendar
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
-from micrortk.rover.ublox import UbloxReceiver
-from micrortk.rover.ublox_setup import BAUD_RATES
+from micrortk.rover.receivers.ublox import UbloxReceiver
+from micrortk.rover.receivers.ublox_setup import BAUD_RATES
 from micrortk_host import live
 from micrortk_host.errors import UserError, printable
 from micrortk_host.serial_ports import SerialPort, clock_ms, is_ublox_usb

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from micrortk.models.solid_tide import EARTH_RADIUS_M, MOON_MASS, SUN_MASS, raised_by_m
+from micrortk.models.earth.solid_tide import EARTH_RADIUS_M, MOON_MASS, SUN_MASS, raised_by_m
 from micrortk_host.earth.astronomy import Array, doodson_arguments_rad
 
 # Tables 7.3a and 7.3b (Mathews, Dehant and Gipson 1997), terms from 0.05 mm. Doodson's six multipliers,

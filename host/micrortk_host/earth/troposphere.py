@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from micrortk.gnss.geodesy import Place
-from micrortk.models.niell import NiellTroposphere, air_height_m, zenith_delays_m
+from micrortk.models.atmosphere.niell import NiellTroposphere, air_height_m, zenith_delays_m
 from micrortk_host.earth.astronomy import modified_julian_date
 
 _HARMONICS = np.loadtxt(Path(__file__).with_name("gmf_gpt.txt"))

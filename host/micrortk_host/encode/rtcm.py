@@ -4,7 +4,7 @@ from micrortk.gnss.navigation import GlonassEphemeris
 from micrortk.gnss.observations import Epoch, Station
 from micrortk.gnss.signals import BEIDOU, GALILEO, GPS, QZSS, system_of
 from micrortk.gnss.time import SECOND_NS
-from micrortk.protocols.rtcm_encode import BitWriter, RtcmEncoder
+from micrortk.protocols.rtcm.encode import BitWriter, RtcmEncoder
 from micrortk_host.encode.fields import glonass_fields, kepler_fields
 from micrortk_host.encode.layout import Layout
 from micrortk_host.encode.schedule import Schedule

@@ -8,23 +8,23 @@ from micrortk_host.packing import pack
 
 # Besides main.py: what `micrortk hil` starts, and what `micrortk deploy` checks.
 _CALLED_BY_THE_PC = """
-from micrortk.models.geoid import separation_mm
+from micrortk.models.earth.geoid import separation_mm
 from micrortk.rover.link import serve
 from micrortk.rover.startup import read_settings
 """
 
 _TOGETHER = [
     # In every mode and with every protocol.
-    "gnss.navigation gnss.observations numeric.bits protocols.stream protocols.subframes "
+    "gnss.navigation gnss.observations numeric.bits protocols.stream protocols.navigation.subframes "
     "rover.loop solve.engine",
     "solve.base solve.rtk",
-    "protocols.rtcm protocols.rtcm_msm",  # Few bases send anything older.
+    "protocols.rtcm.decoder protocols.rtcm.msm",  # Few bases send anything older.
 ]
 
 
 def pack_rover(package: Path, paths: list[Path], main: Path, folder: Path) -> list[Path]:
     """Writes the files `paths` of `package`, packed, into `folder`, and returns the paths that are there."""
-    paths = [path for path in paths if path.stem != "__init__"]  # They are empty, and a board needs none.
+    paths = [path for path in paths if path.stem != "__init__"]  # A packed rover needs none.
     modules = {
         ".".join(("micrortk", *path.with_suffix("").parts)): path for path in paths if path.suffix == ".py"
     }

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from micrortk.gnss.observations import Observation
 from micrortk.gnss.signals import SPEED_OF_LIGHT_MPS, frequency_hz, system_of
-from micrortk.models.clock_signals import CLOCK_SIGNALS
+from micrortk.models.orbits.clock_signals import CLOCK_SIGNALS
 from micrortk_host.products.bias_files import Bias
 from micrortk_host.products.series import MARGIN_NS
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from micrortk.gnss.geodesy import Place
 from micrortk.gnss.signals import L1_KHZ
 from micrortk.gnss.time import DAY_S, SECOND_NS
+from micrortk.models.atmosphere.pierce_point import pierce_point
 from micrortk.models.interfaces import Ionosphere
-from micrortk.models.pierce_point import pierce_point
 from micrortk_host.errors import Warn
 from micrortk_host.products.ionex import Grid, IonexFile
 

@@ -8,7 +8,7 @@ from micrortk.gnss.geodesy import EARTH_ROTATION_RADPS
 from micrortk.gnss.observations import Observation
 from micrortk.gnss.signals import SPEED_OF_LIGHT_MPS, satellite_name, system_of
 from micrortk.models.interfaces import Orbits
-from micrortk.models.state import SatelliteState
+from micrortk.models.orbits.state import SatelliteState
 from micrortk_host.errors import Warn
 from micrortk_host.products.biases import Biases, clock_observations
 from micrortk_host.products.clock import ClockFile

@@ -8,10 +8,10 @@ from micrortk.gnss.geodesy import dot, moved
 from micrortk.gnss.observations import Observation
 from micrortk.gnss.signals import satellite_name
 from micrortk.gnss.time import SECOND_NS
-from micrortk.models.attitude import nominal_axes
-from micrortk.models.state import SatelliteState
-from micrortk.models.sun_moon import sun
-from micrortk.solve.ppp_ranges import STREAMED
+from micrortk.models.earth.sun_moon import sun
+from micrortk.models.orbits.attitude import nominal_axes
+from micrortk.models.orbits.state import SatelliteState
+from micrortk.solve.ppp.ranges import STREAMED
 from micrortk_host.errors import Warn
 from micrortk_host.products.antenna import Antenna, Pattern
 from micrortk_host.products.antennas import Antennas

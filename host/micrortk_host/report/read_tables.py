@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from micrortk.gnss import time
 from micrortk.gnss.solution import FIXED, NONE, QUALITY_NAMES
-from micrortk.models.geoid import separation_mm
+from micrortk.models.earth.geoid import separation_mm
 from micrortk_host.errors import UserError
 from micrortk_host.report.track import UNKNOWN, Point, Vector, to_ecef_m
 

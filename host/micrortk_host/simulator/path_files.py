@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from micrortk.models.geoid import separation_mm
+from micrortk.models.earth.geoid import separation_mm
 from micrortk_host.errors import UserError
 from micrortk_host.simulator.earth import Array, length, to_ecef, to_geodetic
 from micrortk_host.simulator.path_table import Point, read_table

@@ -1,0 +1,1 @@
+"""The delays of the ionosphere and the troposphere."""

@@ -1,0 +1,1 @@
+"""Wide-area corrections: SBAS and SSR."""

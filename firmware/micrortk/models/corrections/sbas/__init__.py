@@ -1,0 +1,1 @@
+"""Satellite-based augmentation (RTCA DO-229)."""

@@ -1,0 +1,1 @@
+"""The geoid, tides, gravity, and the Sun and the Moon."""
