@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from micrortk_host import interpreters
+from micrortk_host.checking import interpreters
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As in cli.main, before numpy loads.
 

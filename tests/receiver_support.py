@@ -9,7 +9,7 @@ from micrortk.gnss.signals import SYSTEM_LETTERS, satellite_id, satellite_name
 from micrortk.gnss.time import SECOND_NS, WEEK_S
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import NOVATEL, RTCM, UBX, Decoder
-from micrortk_host.inputs import read_records
+from micrortk_host.formats.inputs import read_records
 
 WEEK = 2317
 OF_WEEK_S = 270300

@@ -10,7 +10,7 @@ from micrortk.gnss.solution import FIXED
 from micrortk.numeric.checksums import crc24q, fletcher
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
-from micrortk_host.hil.playlist import from_simulation
+from micrortk_host.checking.hil.playlist import from_simulation
 from micrortk_host.simulator import Scenario, Simulation
 
 DURATION_S, DAMAGE_S = 36, (12, 18)

@@ -14,7 +14,7 @@ from micrortk.models.atmosphere.ionosphere import Klobuchar, ionosphere_free, sc
 from micrortk.models.atmosphere.niell import NiellTroposphere
 from micrortk.models.atmosphere.troposphere import Saastamoinen, standard_weather
 from micrortk.models.corrections.sbas.troposphere import MopsTroposphere
-from micrortk_host import float32
+from micrortk_host.checking import float32
 
 MIDNIGHT = from_calendar(2021, 3, 19)
 # The worked example of Klobuchar (1987), IEEE Trans. Aerospace and Electronic Systems 23(3).

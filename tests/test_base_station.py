@@ -13,7 +13,7 @@ from micrortk.gnss.time import from_calendar
 from micrortk.rover.base_station import BaseStation
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
-from micrortk_host.encode.bursts import as_ubx
+from micrortk_host.formats.encode.bursts import as_ubx
 from micrortk_host.simulator import Scenario, Simulation
 from micrortk_host.simulator.streams import rover_bursts
 from rtcm_support import (

@@ -13,7 +13,7 @@ import pyubx2
 
 from micrortk.numeric import bits, checksums
 from micrortk.numeric.doubles import measurements
-from micrortk_host import emulator
+from micrortk_host.board import emulator
 from receiver_support import novatel_crc
 
 

@@ -13,9 +13,10 @@ import pytest
 import serial
 
 from drive import drive, ggas
-from micrortk_host import board_link, emulator, firmware_files
+from micrortk_host.board import emulator, firmware_files
+from micrortk_host.board import link as board_link
+from micrortk_host.board.emulator import flash
 from micrortk_host.cli import main
-from micrortk_host.emulator import flash
 from micrortk_host.errors import UserError
 from test_peers import eventually, running
 from test_rover_loop import play

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from micrortk_host import firmware_files
+from micrortk_host.board import firmware_files
 from micrortk_host.cli import main
 from micrortk_host.commands import deploy
 from micrortk_host.errors import UserError

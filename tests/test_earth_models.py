@@ -14,13 +14,13 @@ from micrortk.models.earth import sun_moon
 from micrortk.models.earth.gravity import gravitational_delay_m
 from micrortk.models.earth.solid_tide import solid_tide_m as board_tide_m
 from micrortk.models.orbits import attitude
-from micrortk_host.earth import troposphere
-from micrortk_host.earth.astronomy import sun_and_moon_m
-from micrortk_host.earth.ocean_loading import OceanLoading
-from micrortk_host.earth.pole_tide import pole_tide_m
-from micrortk_host.earth.solid_tide import solid_tide_m
-from micrortk_host.products.blq import read_blq
-from micrortk_host.rinex.text import Lines
+from micrortk_host.formats.products.blq import read_blq
+from micrortk_host.formats.rinex.text import Lines
+from micrortk_host.precise.earth import troposphere
+from micrortk_host.precise.earth.astronomy import sun_and_moon_m
+from micrortk_host.precise.earth.ocean_loading import OceanLoading
+from micrortk_host.precise.earth.pole_tide import pole_tide_m
+from micrortk_host.precise.earth.solid_tide import solid_tide_m
 
 TIME_NS = from_calendar(2018, 1, 1, 13, 7, 11)
 

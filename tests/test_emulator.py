@@ -5,8 +5,8 @@ import struct
 import littlefs
 import pytest
 
-from micrortk_host import emulator
-from micrortk_host.emulator import flash
+from micrortk_host.board import emulator
+from micrortk_host.board.emulator import flash
 from micrortk_host.errors import UserError
 from test_float32 import SHOW, printed_by_rounded_copy
 

@@ -11,12 +11,12 @@ from micrortk.gnss.observations import Epoch, Observation, Station
 from micrortk.gnss.time import from_calendar
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
-from micrortk_host.encode import parity, rinex
-from micrortk_host.encode.layout import Layout, split
-from micrortk_host.encode.rtcm import ephemeris_frame
-from micrortk_host.encode.signal_choice import SignalChoice
-from micrortk_host.inputs import read_records
-from micrortk_host.session.schedule import is_ephemeris
+from micrortk_host.formats.encode import parity, rinex
+from micrortk_host.formats.encode.layout import Layout, split
+from micrortk_host.formats.encode.rtcm import ephemeris_frame
+from micrortk_host.formats.encode.signal_choice import SignalChoice
+from micrortk_host.formats.inputs import read_records
+from micrortk_host.processing.session.schedule import is_ephemeris
 from micrortk_host.simulator import Scenario, Simulation
 from micrortk_host.simulator.streams import rover_bursts
 

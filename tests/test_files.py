@@ -17,11 +17,11 @@ import hatanaka
 import ncompress
 import pytest
 
-from micrortk_host import unpack
 from micrortk_host.errors import UserError
 from micrortk_host.files import safe_output
-from micrortk_host.inputs import read_records
-from micrortk_host.unpack import PlainFile
+from micrortk_host.formats import unpack
+from micrortk_host.formats.inputs import read_records
+from micrortk_host.formats.unpack import PlainFile
 from rinex_samples import OBSERVATIONS_3, content, epoch_3, header_3, rows_3
 
 PLAIN = OBSERVATIONS_3.encode()

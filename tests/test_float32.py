@@ -12,7 +12,7 @@ import pytest
 
 from micrortk.gnss import geodesy
 from micrortk.gnss.observations import Epoch, Observation, Station
-from micrortk_host import float32
+from micrortk_host.checking import float32
 
 # Prints floats as their bits, so that two interpreters can be compared to the last one.
 SHOW = """

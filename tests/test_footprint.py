@@ -9,7 +9,8 @@ import shutil
 import pytest
 
 from drive import drive
-from micrortk_host import board_link, firmware_files
+from micrortk_host.board import firmware_files
+from micrortk_host.board import link as board_link
 
 MOST_MPY_BYTES = 157_000
 # At rest, and at the peak while the slow path holds its matrices. On the Unix port, whose 64-bit words

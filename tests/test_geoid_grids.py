@@ -9,8 +9,8 @@ import pytest
 from pyproj import Transformer
 
 from conftest import missing
-from micrortk_host import geoid_grids
 from micrortk_host.errors import UserError
+from micrortk_host.formats import geoid_grids
 
 EGM96 = Path("/usr/share/proj/egm96_15.gtx")
 

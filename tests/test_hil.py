@@ -13,15 +13,15 @@ from micrortk.protocols.nmea import sentences
 from micrortk.rover.settings import Settings
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
-from micrortk_host import firmware_files
+from micrortk_host.board import firmware_files
+from micrortk_host.checking.hil import figures
+from micrortk_host.checking.hil.comparison import compare
+from micrortk_host.checking.hil.gga import read_gga
+from micrortk_host.checking.hil.playlist import from_session, from_simulation
+from micrortk_host.checking.hil.targets import Trial
 from micrortk_host.cli import main
-from micrortk_host.encode.bursts import Burst
-from micrortk_host.hil import figures
-from micrortk_host.hil.comparison import compare
-from micrortk_host.hil.gga import read_gga
-from micrortk_host.hil.playlist import from_session, from_simulation
-from micrortk_host.hil.targets import Trial
-from micrortk_host.session import Session
+from micrortk_host.formats.encode.bursts import Burst
+from micrortk_host.processing.session import Session
 from micrortk_host.simulator import Latency, Scenario, Simulation
 
 SHORT = ["--rate=1", "--duration=12", "--track=GE"]

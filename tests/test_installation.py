@@ -147,4 +147,4 @@ def test_precise_products_name_their_extra(from_wheel):
 
 def test_a_missing_extra_is_named(from_wheel):
     with pytest.raises(AssertionError, match=r"UserError: .* pip install 'micrortk\[emulator\]'"):
-        from_wheel.python("-c", "from micrortk_host.emulator import flash; flash._file_system(None)")
+        from_wheel.python("-c", "from micrortk_host.board.emulator import flash; flash._file_system(None)")

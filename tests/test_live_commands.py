@@ -13,10 +13,10 @@ import pytest
 
 from drive import drive, ggas
 from micrortk.rover.receivers.ublox_setup import BAUD_RATES
-from micrortk_host.board_link import parse_status
+from micrortk_host.board.link import parse_status
+from micrortk_host.board.serial_ports import SerialPort, clock_ms
 from micrortk_host.cli import main
 from micrortk_host.commands import receiver
-from micrortk_host.serial_ports import SerialPort, clock_ms
 from mock_ublox import MockUblox
 from test_peers import eventually
 

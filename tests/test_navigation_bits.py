@@ -10,8 +10,8 @@ from micrortk.gnss.navigation import KeplerEphemeris
 from micrortk.gnss.signals import BEIDOU, GALILEO, GPS, is_beidou_geostationary
 from micrortk.gnss.time import SECOND_NS, WEEK_S, from_calendar
 from micrortk.protocols.navigation import subframes
-from micrortk_host.encode import parity
-from micrortk_host.encode.layout import split
+from micrortk_host.formats.encode import parity
+from micrortk_host.formats.encode.layout import split
 from micrortk_host.simulator import Scenario, Simulation
 from micrortk_host.simulator.streams import rover_bursts
 from receiver_support import (

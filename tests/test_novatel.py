@@ -8,7 +8,7 @@ import pytest
 
 from micrortk.gnss.observations import HALF_CYCLE, SLIP
 from micrortk.gnss.time import SECOND_NS, WEEK_S
-from micrortk_host.encode.navigation_bits import _LNAV, _LNAV_HEAD
+from micrortk_host.formats.encode.navigation_bits import _LNAV, _LNAV_HEAD
 from receiver_support import (
     OF_WEEK_S,
     START_NS,

@@ -16,9 +16,9 @@ from micrortk.gnss.observations import Observation
 from micrortk.gnss.signals import frequency_hz, satellite_id, satellite_name
 from micrortk.gnss.time import from_calendar
 from micrortk.models.orbits.broadcast import BroadcastOrbits, evaluator
-from micrortk_host import float32
-from micrortk_host.inputs import read_records
-from micrortk_host.recognition import Input
+from micrortk_host.checking import float32
+from micrortk_host.formats.inputs import read_records
+from micrortk_host.formats.recognition import Input
 
 WEEK_START = from_calendar(2024, 3, 31)
 NOON = WEEK_START + 43200 * SECOND

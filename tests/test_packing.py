@@ -14,9 +14,10 @@ from importlib.util import resolve_name
 import pytest
 
 from drive import drive
-from micrortk_host import board_link, firmware_files
-from micrortk_host.packing import PackingError, pack
-from micrortk_host.packing.rover import pack_rover
+from micrortk_host.board import firmware_files
+from micrortk_host.board import link as board_link
+from micrortk_host.board.packing import PackingError, pack
+from micrortk_host.board.packing.rover import pack_rover
 from micrortk_host.simulator.streams import base_bursts
 from test_boards import MACHINE, ROOT
 
@@ -192,7 +193,8 @@ def test_no_packed_code_reads_a_global_that_is_gone(packed_sources):
 
 def test_packing_gives_the_same_files_every_time(libraries, tmp_path):
     """Or a second deploy would copy them all again. Another process orders its sets differently."""
-    script = "import pathlib, micrortk_host.firmware_files as files; files.compile_to(pathlib.Path(), 'pico')"
+    script = "import pathlib, micrortk_host.board.firmware_files as files\n"
+    script += "files.compile_to(pathlib.Path(), 'pico')"
     environment = os.environ | {"PYTHONHASHSEED": "random"}
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
     first, second = (

@@ -15,9 +15,10 @@ from micrortk.models.earth.sun_moon import sun
 from micrortk.models.orbits.attitude import unit
 from micrortk.solve.config import Config
 from micrortk.solve.models import Models
-from micrortk_host import products
+from micrortk_host import precise
 from micrortk_host.errors import UserError
-from micrortk_host.unpack import PlainFile
+from micrortk_host.formats import products
+from micrortk_host.formats.unpack import PlainFile
 from product_probe import PLACE, SOUND, probe
 from product_samples import at, circle, circling, install
 
@@ -313,7 +314,7 @@ def test_igs_products_match_rtklib(data):
     def installed(*names):
         files = [PlainFile(data / "ppp/hers-2018-001" / name, pytest.fail) for name in names]
         models = Models(Config())
-        products.install(models, [(products.recognise(f.head(9000)), f.path) for f in files], Config(), print)
+        precise.install(models, [(products.recognise(f.head(9000)), f.path) for f in files], Config(), print)
         return models
 
     # From RTKLIB's peph2pos, satantoff and iontec.

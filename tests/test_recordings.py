@@ -9,7 +9,7 @@ import pytest
 
 from micrortk.gnss.solution import FIXED
 from micrortk_host import replay
-from micrortk_host.validation import remote
+from micrortk_host.checking.validation import remote
 
 # As the recordings' authors state them.
 MOSAIC_BASE_M = (-3817681.1213, 3562839.4311, 3650159.1593)

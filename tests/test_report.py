@@ -10,9 +10,9 @@ from matplotlib.image import imread
 
 from micrortk.gnss.solution import FIXED, FLOAT, NONE, Solution
 from micrortk_host import cli
+from micrortk_host.formats.solutions.track import Point, Track
 from micrortk_host.report import write_report
 from micrortk_host.report.comparison import Comparison, statistics
-from micrortk_host.report.track import Point, Track
 from test_report_reading import START_NS, solutions, written
 
 ORIGIN_M = (-3962108.673, 3381309.574, 3668678.638)

@@ -19,10 +19,11 @@ from pyubx2 import GET, UBXMessage, UBXReader
 
 from micrortk.gnss.solution import DGPS, FIXED, FLOAT, NONE, SINGLE, Solution
 from micrortk.gnss.time import from_calendar
-from micrortk_host import cli, writers
+from micrortk_host import cli
 from micrortk_host.errors import UserError
-from micrortk_host.report.reading import MissingDateError, parse, read_track
-from micrortk_host.report.track import Track
+from micrortk_host.formats.solutions import writers
+from micrortk_host.formats.solutions.reading import MissingDateError, parse, read_track
+from micrortk_host.formats.solutions.track import Track
 
 TO_ECEF = pyproj.Transformer.from_crs("EPSG:4979", "EPSG:4978")
 START_NS = from_calendar(2024, 1, 1, 0, 0, 15)  # Three seconds before the UTC new year.

@@ -12,7 +12,7 @@ from micrortk.gnss.observations import HALF_CYCLE, SLIP
 from micrortk.gnss.signals import satellite_name
 from micrortk.gnss.time import from_calendar
 from micrortk_host.errors import UserError
-from micrortk_host.inputs import read_records
+from micrortk_host.formats.inputs import read_records
 from rinex_samples import content, epoch_2, epoch_3, fields, header_2, header_3, navigation_record, rows_3
 
 NOON_NS = from_calendar(2024, 3, 1, 12)

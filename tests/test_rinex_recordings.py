@@ -8,9 +8,9 @@ import pytest
 
 from micrortk.gnss.signals import SPEED_OF_LIGHT_MPS, satellite_name
 from micrortk.gnss.time import from_calendar
-from micrortk_host.inputs import Reader, read_records
-from micrortk_host.recognition import NAVIGATION, OBSERVATIONS, Input
-from micrortk_host.session.schedule import is_ephemeris
+from micrortk_host.formats.inputs import Reader, read_records
+from micrortk_host.formats.recognition import NAVIGATION, OBSERVATIONS, Input
+from micrortk_host.processing.session.schedule import is_ephemeris
 from rinex_samples import content
 
 

@@ -19,7 +19,7 @@ from micrortk.rover.settings import Settings
 from micrortk.rover.streams import Queue
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
-from micrortk_host.board_link import parse_status
+from micrortk_host.board.link import parse_status
 from test_mavlink import wrapped
 
 

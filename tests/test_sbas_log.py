@@ -8,8 +8,8 @@ import pytest
 from micrortk.gnss.signals import SBAS, satellite_id
 from micrortk.gnss.time import from_calendar
 from micrortk.numeric.checksums import crc24q
-from micrortk_host import sbas_log
-from micrortk_host.inputs import read_records
+from micrortk_host.formats import sbas_log
+from micrortk_host.formats.inputs import read_records
 
 CONTENT = (0xC6 << 218) | (26 << 212) | random.Random(1).getrandbits(212)
 WITH_PARITY = CONTENT << 24 | crc24q(CONTENT.to_bytes(29), 0, 29)

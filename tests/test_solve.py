@@ -19,7 +19,7 @@ import pytest
 from micrortk.gnss.signals import system_of
 from micrortk.numeric.checksums import fletcher
 from micrortk_host import cli, replay
-from micrortk_host.encode.rinex import navigation_lines, observation_lines
+from micrortk_host.formats.encode.rinex import navigation_lines, observation_lines
 from micrortk_host.simulator import Scenario, Simulation
 from micrortk_host.simulator.streams import base_bursts, rover_bursts
 from rinex_samples import NAVIGATION_3

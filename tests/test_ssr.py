@@ -31,9 +31,10 @@ from micrortk.protocols.context import Context
 from micrortk.protocols.rtcm import ssr as protocol
 from micrortk.solve.config import Config
 from micrortk.solve.models import Models
-from micrortk_host import float32, products, replay
-from micrortk_host.inputs import read_records
-from micrortk_host.unpack import PlainFile
+from micrortk_host import precise, replay
+from micrortk_host.checking import float32
+from micrortk_host.formats.inputs import read_records
+from micrortk_host.formats.unpack import PlainFile
 
 NOON = from_calendar(2024, 6, 5, 12)
 NOON_OF_WEEK_S = 302400
@@ -606,7 +607,7 @@ def test_a_mass_centre_stream_is_moved_to_the_antennas(data):
     for corrections, files in (("ssr", antennas), ("ssr-mass-centre", antennas), ("ssr-mass-centre", [])):
         models = lama_models(data, time_ns)
         before = models.orbits.state(4, time_ns).position_um
-        products.install(models, files, Config(mode="single", corrections=corrections), warnings.append)
+        precise.install(models, files, Config(mode="single", corrections=corrections), warnings.append)
         drops_m.append(
             (math.hypot(*before) - math.hypot(*models.orbits.state(4, time_ns).position_um)) * 1e-6
         )

@@ -144,7 +144,7 @@ import sys
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
 list(Decoder(Context()).feed({rawx(0, signal())!r}))
-print("micrortk.protocols.navigation.lnav" in sys.modules, "micrortk.protocols.navigation.inav" in sys.modules)
+print(*["micrortk.protocols.navigation." + name in sys.modules for name in ("lnav", "inav")])
 """
     assert unix_micropython.run(script) == "True False\n"
 

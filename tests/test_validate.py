@@ -7,7 +7,7 @@ import pytest
 
 from micrortk.gnss.solution import FIXED, FLOAT, SINGLE, Solution
 from micrortk_host import cli
-from micrortk_host.validation.differences import Differences
+from micrortk_host.checking.validation.differences import Differences
 
 
 def run_of(quality, count=200):

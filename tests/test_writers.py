@@ -10,7 +10,7 @@ from pynmeagps import NMEAReader
 from micrortk.gnss.geodesy import to_ecef
 from micrortk.gnss.solution import FIXED, NO_EPHEMERIS, Solution
 from micrortk.gnss.time import from_calendar
-from micrortk_host.writers import FORMATS, Details
+from micrortk_host.formats.solutions.writers import FORMATS, Details
 
 GPX = "{http://www.topografix.com/GPX/1/1}"
 

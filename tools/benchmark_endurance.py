@@ -11,8 +11,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from micrortk_host import board_link
-from micrortk_host.firmware_files import compile_to
+from micrortk_host.board import link as board_link
+from micrortk_host.board.firmware_files import compile_to
 from micrortk_host.simulator import Scenario, Simulation
 from micrortk_host.simulator.streams import base_bursts, rover_bursts
 

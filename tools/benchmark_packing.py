@@ -9,8 +9,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from micrortk_host import emulator
-from micrortk_host.firmware_files import compile_to
+from micrortk_host.board import emulator
+from micrortk_host.board.firmware_files import compile_to
 
 # What GPS, Galileo and BeiDou from a u-blox receiver, and MSM from a base, would load.
 DECODERS = "ubx", "lnav", "inav", "beidou_d1_d2", "rtcm", "rtcm_msm"

@@ -10,8 +10,8 @@ import tempfile
 from pathlib import Path
 
 from micrortk.protocols.rtcm.encode import RtcmEncoder
-from micrortk_host import emulator
-from micrortk_host.firmware_files import compile_to
+from micrortk_host.board import emulator
+from micrortk_host.board.firmware_files import compile_to
 from micrortk_host.simulator import Scenario, Simulation
 
 SCRIPT = """
@@ -22,11 +22,11 @@ import micrortk.numeric.bits, micrortk.protocols.navigation.subframes
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
 
-for names in "rtcm rtcm_msm", "rtcm_legacy", "rtcm_ephemeris", "rtcm_encode":
+for names in "decoder msm", "legacy", "ephemeris", "encode":
     gc.collect()
     before = gc.mem_alloc()
     for name in names.split():
-        __import__("micrortk.protocols." + name)
+        __import__("micrortk.protocols.rtcm." + name)
     gc.collect()
     print("%s: %.1f KB" % (names, (gc.mem_alloc() - before) / 1024))
 

@@ -9,9 +9,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from micrortk_host import emulator
-from micrortk_host.encode.ubx import RawxEncoder, SfrbxEncoder
-from micrortk_host.firmware_files import compile_to
+from micrortk_host.board import emulator
+from micrortk_host.board.firmware_files import compile_to
+from micrortk_host.formats.encode.ubx import RawxEncoder, SfrbxEncoder
 from micrortk_host.simulator import Scenario, Simulation
 
 SCRIPT = """

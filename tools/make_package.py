@@ -4,7 +4,7 @@ import json
 from importlib.metadata import version
 from pathlib import Path
 
-from micrortk_host.firmware_files import library_files
+from micrortk_host.board.firmware_files import library_files
 
 names = [f"micrortk/{path.as_posix()}" for path in library_files()]
 rows = ",\n".join("    " + json.dumps([name, f"firmware/{name}"]) for name in names)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from micrortk.gnss.geodesy import Place, moved
 from micrortk.gnss.solution import Solution
 from micrortk.solve.config import PROFILES
-from micrortk_host.inputs import load_core
-from micrortk_host.options import add_input_arguments
-from micrortk_host.session import Session
+from micrortk_host.formats.inputs import load_core
+from micrortk_host.processing.options import add_input_arguments
+from micrortk_host.processing.session import Session
 
 if TYPE_CHECKING:
     from micrortk.solve.engine import Engine
@@ -21,9 +21,9 @@ def make_engine(session: Session, float32: bool = False) -> "Engine":
     module = load_core("micrortk.solve.engine", float32, arrays=PROFILES[config.profile].arrays)
     engine: Engine = module.Engine(config, session.span.first_ns)
     if session.needs_products:
-        from micrortk_host import products
+        from micrortk_host import precise
 
-        products.install(
+        precise.install(
             engine.models, [(file.kind, file.path) for file in session.products], config, session.warn
         )
     return engine
@@ -60,6 +60,6 @@ def _answers(
 def _events(session: Session, float32: bool) -> Iterator[tuple[str, Any]]:
     if not float32:
         return session.events()
-    from micrortk_host.float32 import narrow
+    from micrortk_host.checking.float32 import narrow
 
     return ((role, narrow(record)) for role, record in session.events(float32=True))

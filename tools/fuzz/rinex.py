@@ -14,9 +14,9 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["micrortk_host"]):
-    from micrortk_host import inputs, recognition
     from micrortk_host.errors import UserError, ignore
-    from micrortk_host.session import survey
+    from micrortk_host.formats import inputs, recognition
+    from micrortk_host.processing.session import survey
 
 
 def read(path: Path, data: bytes) -> None:

@@ -14,8 +14,8 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["micrortk_host"]):
-    from micrortk_host import geoid_grids, sbas_log
     from micrortk_host.errors import UserError
+    from micrortk_host.formats import geoid_grids, sbas_log
 
 
 def read(path: Path, data: bytes) -> None:

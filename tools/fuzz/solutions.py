@@ -17,7 +17,7 @@ import atheris
 
 with atheris.instrument_imports(include=["micrortk_host"]):
     from micrortk_host.errors import UserError
-    from micrortk_host.report import reading
+    from micrortk_host.formats.solutions import reading
     from micrortk_host.report.comparison import Comparison, statistics
 
 

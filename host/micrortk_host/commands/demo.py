@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from micrortk.gnss.solution import FIXED, NONE, QUALITY_NAMES, Solution
-from micrortk_host import float32
+from micrortk_host.checking import float32
+from micrortk_host.checking.hil.playlist import Playlist, from_simulation
+from micrortk_host.commands.progress import progress_bar
 from micrortk_host.errors import UserError, printable
 from micrortk_host.files import check_outputs
-from micrortk_host.hil.playlist import Playlist, from_simulation
-from micrortk_host.progress import progress_bar
 from micrortk_host.simulator import BlockedSky, Scenario, Simulation, Truth
 
 _BRIDGE = BlockedSky(start_s=35.0, duration_s=3.0)

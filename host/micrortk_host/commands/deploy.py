@@ -11,10 +11,10 @@ from typing import Any
 
 from tqdm import tqdm
 
-from micrortk_host import firmware_files, live
+from micrortk_host.board import firmware_files, live
+from micrortk_host.board.firmware_files import LIBRARY, SETTINGS
+from micrortk_host.board.serial_ports import only_board, open_serial
 from micrortk_host.errors import UserError, printable, warn
-from micrortk_host.firmware_files import LIBRARY, SETTINGS
-from micrortk_host.serial_ports import only_board, open_serial
 
 _OLDEST_MICROPYTHON = (1, 24)
 _PATIENCE_S = 300

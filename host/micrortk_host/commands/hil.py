@@ -6,14 +6,15 @@ import math
 import sys
 from pathlib import Path
 
-from micrortk_host import board_link, options
+from micrortk_host.board import link as board_link
+from micrortk_host.checking.hil import figures, targets
+from micrortk_host.checking.hil.comparison import Comparison, compare
+from micrortk_host.checking.hil.playlist import Playlist, from_session, from_simulation
+from micrortk_host.commands.progress import progress_bar
 from micrortk_host.errors import UserError, printable
 from micrortk_host.files import check_outputs, safe_output
-from micrortk_host.hil import figures, targets
-from micrortk_host.hil.comparison import Comparison, compare
-from micrortk_host.hil.playlist import Playlist, from_session, from_simulation
-from micrortk_host.progress import progress_bar
-from micrortk_host.session import Session
+from micrortk_host.processing import options
+from micrortk_host.processing.session import Session
 from micrortk_host.simulator import options as scenario_options
 
 
@@ -124,9 +125,9 @@ def _play(arguments: argparse.Namespace, playlist: Playlist) -> targets.Trial:
 def _write_report(
     path: str, playlist: Playlist, trial: targets.Trial, comparison: Comparison, notes: list[str]
 ) -> None:
+    from micrortk_host.formats.solutions.nmea import NmeaReader
+    from micrortk_host.formats.solutions.track import Track
     from micrortk_host.report import write_report
-    from micrortk_host.report.read_nmea import NmeaReader
-    from micrortk_host.report.track import Track
 
     if playlist.truth:
         against, reference = "the truth", [truth.as_solution() for truth in playlist.truth.values()]

@@ -15,9 +15,9 @@ from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
 from micrortk.rover.receivers.ublox import UbloxReceiver
 from micrortk.rover.receivers.ublox_setup import BAUD_RATES
-from micrortk_host import live
+from micrortk_host.board import live
+from micrortk_host.board.serial_ports import SerialPort, clock_ms, is_ublox_usb
 from micrortk_host.errors import UserError, printable
-from micrortk_host.serial_ports import SerialPort, clock_ms, is_ublox_usb
 
 _LISTEN_S = 1.5  # Every receiver says something once a second.
 _POLL_S = 0.01

@@ -8,9 +8,9 @@ from pathlib import Path
 from micrortk.rover.loop import Rover
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
-from micrortk_host import live
+from micrortk_host.board import live
+from micrortk_host.board.serial_ports import clock_ms
 from micrortk_host.errors import UserError
-from micrortk_host.serial_ports import clock_ms
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

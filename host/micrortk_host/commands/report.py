@@ -4,8 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from micrortk_host import options
 from micrortk_host.errors import UserError, printable
+from micrortk_host.processing import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,9 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from micrortk_host.formats.solutions.reading import MissingDateError, read_track
     from micrortk_host.report import write_report
     from micrortk_host.report.comparison import Comparison
-    from micrortk_host.report.reading import MissingDateError, read_track
 
     words = arguments.reference or []
     paths = [arguments.solution, *words] if len(words) == 1 else [arguments.solution]

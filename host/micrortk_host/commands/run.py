@@ -9,9 +9,9 @@ from typing import IO
 
 from micrortk.rover import status
 from micrortk.rover.assembly import assemble
-from micrortk_host import live
+from micrortk_host.board import live
+from micrortk_host.board.serial_ports import SerialPort, clock_ms
 from micrortk_host.errors import UserError
-from micrortk_host.serial_ports import SerialPort, clock_ms
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

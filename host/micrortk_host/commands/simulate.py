@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from micrortk.gnss.signals import SYSTEM_LETTERS
-from micrortk_host import serial_play, writers
-from micrortk_host.encode import rinex
+from micrortk_host.board import serial_play
+from micrortk_host.board.serial_ports import open_serial
 from micrortk_host.errors import UserError, printable
 from micrortk_host.files import safe_output
-from micrortk_host.serial_ports import open_serial
+from micrortk_host.formats.encode import rinex
+from micrortk_host.formats.solutions import writers
 from micrortk_host.simulator import CorruptBytes, Latency, Simulation, options
 from micrortk_host.simulator.link import delivered
 from micrortk_host.simulator.signals import BAND_PLANS

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from micrortk.gnss import solution as reasons
 from micrortk.gnss.solution import NONE, Solution
-from micrortk_host import replay, writers
+from micrortk_host import replay
 from micrortk_host.errors import UserError, printable
 from micrortk_host.files import check_outputs, safe_output
+from micrortk_host.formats.solutions import writers
+from micrortk_host.processing.summary import Summary, listing, reader_lines
 from micrortk_host.replay import Session
-from micrortk_host.summary import Summary, listing, reader_lines
 
 _REMEDIES = {
     reasons.NO_EPHEMERIS: "add a navigation file of that day, and check any --date",
@@ -82,13 +83,13 @@ def run(arguments: argparse.Namespace) -> int:
 def _geoid(path: str | None) -> writers.Geoid | None:
     if path is None:
         return None
-    from micrortk_host import geoid_grids
+    from micrortk_host.formats import geoid_grids
 
     return geoid_grids.load(Path(path)).height_m
 
 
 def _with_progress_bar(solutions: Iterable[Solution], session: Session) -> Iterator[Solution]:
-    from micrortk_host.progress import progress_bar
+    from micrortk_host.commands.progress import progress_bar
 
     with progress_bar("solving") as show:
         for solution in solutions:

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 from micrortk.gnss.solution import Solution
 from micrortk.solve.config import PROFILES, Config
-from micrortk_host import interpreters, replay
+from micrortk_host import replay
+from micrortk_host.checking import interpreters
+from micrortk_host.checking.interpreters import Interpreter, ScriptError
+from micrortk_host.checking.validation import remote
+from micrortk_host.checking.validation.differences import Differences
 from micrortk_host.errors import UserError, ignore, printable
 from micrortk_host.files import check_outputs
-from micrortk_host.interpreters import Interpreter, ScriptError
+from micrortk_host.processing.summary import Summary, listing
 from micrortk_host.replay import Session
-from micrortk_host.summary import Summary, listing
-from micrortk_host.validation import remote
-from micrortk_host.validation.differences import Differences
 
 _FULL, _ROUNDED = "full precision", "--float32"
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from micrortk.gnss.solution import Solution
 from micrortk_host.errors import printable
 from micrortk_host.files import safe_output
+from micrortk_host.formats.solutions.track import Track, Vector
 from micrortk_host.report.comparison import Comparison
-from micrortk_host.report.track import Track, Vector
 
 
 def write_report(

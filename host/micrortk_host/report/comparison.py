@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from micrortk.gnss.solution import DGPS, FIXED, FLOAT, PPP, SBAS, SINGLE
-from micrortk_host.report.track import Array, Track, Vector, to_local
+from micrortk_host.formats.solutions.track import Array, Track, Vector, to_local
 
 BEST_FIRST = (FIXED, PPP, FLOAT, DGPS, SBAS, SINGLE)
 PAIRING_NS = 20_000_000  # Two programs stamp one epoch a few milliseconds apart; NMEA rounds to ten.

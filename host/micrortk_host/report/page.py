@@ -11,9 +11,9 @@ from micrortk.gnss.geodesy import Place
 from micrortk.gnss.solution import NONE, QUALITY_NAMES
 from micrortk.gnss.time import to_calendar
 from micrortk_host.errors import printable
+from micrortk_host.formats.solutions.track import Array
 from micrortk_host.report import plots
 from micrortk_host.report.comparison import Comparison, statistics
-from micrortk_host.report.track import Array
 
 _HEAD = """<!doctype html>
 <html lang="en">

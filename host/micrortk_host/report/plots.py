@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from micrortk.gnss.signals import satellite_name
 from micrortk.gnss.solution import QUALITY_NAMES
+from micrortk_host.formats.solutions.track import Array, Track
 from micrortk_host.report.comparison import Comparison
-from micrortk_host.report.track import Array, Track
 
 # Okabe and Ito's colours, which stay distinct to the colour-blind. By quality, and by system.
 QUALITY_COLOURS = ("#999999", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#d55e00", "#0072b2")

@@ -22,8 +22,8 @@ from micrortk.gnss.signals import (
     system_of,
 )
 from micrortk.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, GLONASS_AHEAD_OF_UTC_S, SECOND_NS, leap_seconds
-from micrortk_host.encode.schedule import LEAD_S
-from micrortk_host.encode.units import (
+from micrortk_host.formats.encode.schedule import LEAD_S
+from micrortk_host.formats.encode.units import (
     GLONASS_UNITS,
     KEPLER_NAMES,
     KEPLER_UNITS,

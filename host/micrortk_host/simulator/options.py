@@ -9,8 +9,8 @@ from typing import Any
 
 from micrortk.gnss.time import SECOND_NS, from_calendar, from_utc
 from micrortk_host.errors import UserError
-from micrortk_host.inputs import is_epoch, read_records
-from micrortk_host.session.schedule import is_ephemeris
+from micrortk_host.formats.inputs import is_epoch, read_records
+from micrortk_host.processing.session.schedule import is_ephemeris
 from micrortk_host.simulator.faults import FAULTS, Fault
 from micrortk_host.simulator.path_files import load_path
 from micrortk_host.simulator.paths import SHAPES

@@ -6,7 +6,7 @@ import numpy as np
 
 from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
 from micrortk.gnss.signals import BEIDOU, GALILEO, GPS, QZSS, is_beidou_geostationary, system_of
-from micrortk_host.encode.units import GLONASS_UNITS, KEPLER_UNITS, week_and_second
+from micrortk_host.formats.encode.units import GLONASS_UNITS, KEPLER_UNITS, week_and_second
 from micrortk_host.simulator.earth import LIGHT_MPS, Array, dot, turned
 
 # The gravitational constant in m**3/s**2 and the Earth's rotation in rad/s, as each system defines them.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from micrortk.gnss.navigation import GlonassEphemeris
 from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, frequency_hz, number_of, system_of
-from micrortk_host.encode.units import Ephemeris
+from micrortk_host.formats.encode.units import Ephemeris
 from micrortk_host.simulator.earth import LIGHT_MPS
 
 L1_HZ = 1575420000

@@ -10,8 +10,8 @@ import numpy as np
 from micrortk.gnss.navigation import LeapSeconds
 from micrortk.gnss.observations import Epoch, Station
 from micrortk.gnss.time import SECOND_NS
-from micrortk_host.encode.schedule import Schedule
-from micrortk_host.encode.units import Ephemeris
+from micrortk_host.formats.encode.schedule import Schedule
+from micrortk_host.formats.encode.units import Ephemeris
 from micrortk_host.simulator import earth, link, paths
 from micrortk_host.simulator.antenna import Clock, arrivals
 from micrortk_host.simulator.atmosphere import Atmosphere

@@ -13,8 +13,8 @@ from numpy.polynomial import polynomial
 from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
 from micrortk.gnss.signals import GLONASS, SYSTEM_LETTERS, system_of
 from micrortk.gnss.time import SECOND_NS
-from micrortk_host.encode.schedule import Schedule
-from micrortk_host.encode.units import Ephemeris
+from micrortk_host.formats.encode.schedule import Schedule
+from micrortk_host.formats.encode.units import Ephemeris
 from micrortk_host.simulator.earth import LIGHT_MPS, ROTATION_RADPS, Array, length, turned, unit
 from micrortk_host.simulator.orbits import glonass_states, kepler_states
 from micrortk_host.simulator.scenario import Scenario

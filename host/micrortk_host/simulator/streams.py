@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from micrortk_host.encode.bursts import Burst, as_rtcm, as_ubx
+from micrortk_host.formats.encode.bursts import Burst, as_rtcm, as_ubx
 from micrortk_host.simulator.faults import CorruptBytes
 from micrortk_host.simulator.link import corrupted, delivered
 from micrortk_host.simulator.simulation import Simulation

@@ -1,0 +1,1 @@
+"""Solutions in files: ours, other programs' and receivers' own."""
