@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from checkout import ROOT
 from micrortk_host.checking import interpreters
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As in cli.main, before numpy loads.
 
-ROOT = Path(__file__).parent.parent
 _NAMED = interpreters.named_locations()
 
 

@@ -15,9 +15,8 @@ import venv
 from pathlib import Path
 
 import pytest
-from packaging.requirements import Requirement
-
 from conftest import ROOT
+from packaging.requirements import Requirement
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs symbolic links")
 
@@ -90,7 +89,12 @@ def test_a_git_url_installs_the_same_files_as_the_wheel(from_wheel, repository, 
     from_git = Installation("git+" + repository.as_uri(), tmp_path)
     assert from_git.files() == from_wheel.files()
     assert from_git.micrortk("--version") == f"micrortk {PROJECT['version']}\n"
-    needed = ("emulator/pico.js", "emulator/uart.js", "run_wasm.mjs", "validation/script.py")
+    needed = (
+        "board/emulator/pico.js",
+        "board/emulator/uart.js",
+        "checking/run_wasm.mjs",
+        "checking/validation/script.py",
+    )
     assert {Path("micrortk_host", name) for name in needed} <= from_git.files().keys()
 
 
@@ -119,7 +123,7 @@ def test_a_real_recording_is_solved(from_wheel, data):
 def test_deploy_finds_the_firmware_and_the_boards(from_wheel):
     script = (
         "import pathlib\n"
-        "from micrortk_host import board_link, firmware_files\n"
+        "from micrortk_host.board import link as board_link, firmware_files\n"
         "firmware_files.compile_to(pathlib.Path('board'), 'pico')\n"
         "print(*firmware_files.board_names())"
     )

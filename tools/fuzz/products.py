@@ -12,7 +12,7 @@ from pathlib import Path
 
 import atheris
 
-sys.path.append(str(Path(__file__).parents[2] / "tests"))
+sys.path.append(str(Path(__file__).parents[2] / "tests" / "support"))
 with atheris.instrument_imports(include=["micrortk_host"]):
     product_probe = importlib.import_module("product_probe")
 

@@ -1,14 +1,13 @@
 import random
 import re
-from pathlib import Path
 
 import pytest
 
+from checkout import ROOT
 from micrortk.gnss.time import from_calendar
 from micrortk.rover.settings import Settings
 from micrortk.solve.config import Config
 
-ROOT = Path(__file__).parent.parent
 TEXT = """\
 # Zürich, on the roof
 format = 1

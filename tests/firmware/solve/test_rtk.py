@@ -77,7 +77,9 @@ def test_a_known_position_shows_the_residuals(profile):
     known_um = Run(replace(STAND, duration_s=1)).truths[0].position_um
     run = Run(STAND, mode="fixed", rover_position_um=known_um, diagnostics=True, profile=profile)
     run.assert_fixed_from(5)
-    codes_m, phases_m = np.array([row[3:] for row in run.solutions[-1].sky]).T
+    codes_m, phases_m = np.array(
+        [(row.code_residual_m, row.phase_residual_m) for row in run.solutions[-1].sky]
+    ).T
     assert run.solutions[-1].position_um == known_um
     assert 0.1 < codes_m.std() < 2 and 0.0005 < phases_m.std() < 0.015
 

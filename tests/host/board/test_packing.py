@@ -13,13 +13,14 @@ from importlib.util import resolve_name
 
 import pytest
 
+from checkout import ROOT
 from drive import drive
 from micrortk_host.board import firmware_files
 from micrortk_host.board import link as board_link
 from micrortk_host.board.packing import PackingError, pack
 from micrortk_host.board.packing.rover import pack_rover
 from micrortk_host.simulator.streams import base_bursts
-from test_boards import MACHINE, ROOT
+from mock_machine import MACHINE
 
 NETWORK = """
 STA_IF = 0
@@ -167,7 +168,7 @@ def test_every_packed_module_loads_and_has_what_others_import(libraries, packed_
                 imports.add(ast.unparse(ast.ImportFrom(module, node.names, 0)))
     lines = [f"import {name}" for name in names.values()]
     lines = list(filter(can_load, lines + sorted(line for line in imports if " micrortk." in line)))
-    assert "import micrortk.novatel_navigation" in lines
+    assert "import micrortk.protocols.novatel.navigation" in lines
     files = {"machine.py": b"", "board.py": b""}
     script = "".join(f"exec({line!r}, {{}})\n" for line in lines) + "print('done')"
     assert unix_micropython.run(script, files=files, package=libraries[1] / "micrortk") == "done\n"

@@ -8,34 +8,16 @@ import subprocess
 import time
 
 from drive import drive, ggas
+from loop_runs import play
 from micrortk.rover.assembly import assemble, corrections
 from micrortk.rover.settings import Settings
 from micrortk.rover.streams import Queue
-from test_rover_loop import play
+from processes import eventually, running
 
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
-
-
-def eventually(attempt, what):
-    deadline_s = time.monotonic() + 30
-    while time.monotonic() < deadline_s:
-        with contextlib.suppress(ConnectionRefusedError):
-            if result := attempt():
-                return result
-        time.sleep(0.005)
-    raise AssertionError(f"waited in vain for {what}")
-
-
-@contextlib.contextmanager
-def running(*command, **options):
-    with subprocess.Popen(command, **{"stderr": subprocess.DEVNULL} | options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
 
 
 def test_gpsd_reports_an_rtk_fix_at_the_right_place(program):

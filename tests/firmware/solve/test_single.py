@@ -238,7 +238,9 @@ def test_a_coasting_sight_stays_with_a_fresh_one(sight_at, speed_mps, within_mm)
 
 def test_dop_is_that_of_the_satellites_used():
     solution = single(BRIEF, diagnostics=True).solutions[0]
-    azimuths, elevations = np.radians([row[1:3] for row in solution.sky if row[0] in solution.satellites]).T
+    azimuths, elevations = np.radians(
+        [(row.azimuth_deg, row.elevation_deg) for row in solution.sky if row.satellite in solution.satellites]
+    ).T
     level = np.cos(elevations)
     design = np.array([level * np.sin(azimuths), level * np.cos(azimuths), np.sin(elevations), level**0])
     east, north, up, clock = np.diag(np.linalg.inv(design @ design.T))
@@ -250,7 +252,7 @@ def test_dop_is_that_of_the_satellites_used():
 def test_diagnostics_show_the_faulty_satellite():
     run = single(replace(BRIEF, faults=(Outlier(0, code_m=50),)), diagnostics=True)
     solution = run.solutions[-1]
-    highest, *others = sorted(solution.sky, key=lambda row: -row[2])
+    highest, *others = sorted([list(vars(one).values()) for one in solution.sky], key=lambda row: -row[2])
     assert highest[3] == pytest.approx(50, abs=3) and highest[0] not in solution.satellites
     assert all(abs(row[3]) < 5 and row[4] is None and 0 <= row[1] < 360 and row[2] >= 10 for row in others)
     state = run.engine.models.orbits.state(highest[0], solution.time_ns)

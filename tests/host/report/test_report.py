@@ -8,12 +8,13 @@ import pyproj
 import pytest
 from matplotlib.image import imread
 
+from micrortk.gnss.diagnostics import SatelliteReport
 from micrortk.gnss.solution import FIXED, FLOAT, NONE, Solution
 from micrortk_host import cli
 from micrortk_host.formats.solutions.track import Point, Track
 from micrortk_host.report import write_report
 from micrortk_host.report.comparison import Comparison, statistics
-from test_report_reading import START_NS, solutions, written
+from solution_files import START_NS, solutions, written
 
 ORIGIN_M = (-3962108.673, 3381309.574, 3668678.638)
 FROM_LOCAL = pyproj.Transformer.from_pipeline(
@@ -76,7 +77,10 @@ def test_the_median_of_a_level_drive_is_on_the_ground():
 def test_the_page_is_self_contained_and_keeps_text_as_text(tmp_path, program):
     run = list(solutions())
     for solution in run:
-        solution.sky = [(5, 40.0, 50.0, 0.5, None), (130, 200.0, 15.0, -1.0, 0.004)]
+        solution.sky = [
+            SatelliteReport(5, 40.0, 50.0, 0.5, None),
+            SatelliteReport(130, 200.0, 15.0, -1.0, 0.004),
+        ]
     path = tmp_path / "report.html"
     write_report(path, run, list(solutions()), MARKUP, [MARKUP], picture=tmp_path / "picture.png")
     page = Page(path)

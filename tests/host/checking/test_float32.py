@@ -1,7 +1,5 @@
 """The rounded copy of the firmware, against numpy's float32 and a real 32-bit-float MicroPython."""
 
-import contextlib
-import io
 import math
 import random
 import struct
@@ -10,22 +8,10 @@ import traceback
 import numpy as np
 import pytest
 
+from float32_scripts import SHOW, printed_by_rounded_copy
 from micrortk.gnss import geodesy
 from micrortk.gnss.observations import Epoch, Observation, Station
 from micrortk_host.checking import float32
-
-# Prints floats as their bits, so that two interpreters can be compared to the last one.
-SHOW = """
-import struct
-def show(function, *arguments):
-    try:
-        value = function(*arguments)
-    except (ValueError, ZeroDivisionError, OverflowError) as error:
-        value = type(error).__name__
-    if isinstance(value, float):
-        value = "nan" if value != value else "f%016x" % struct.unpack("<Q", struct.pack("<d", value))[0]
-    print(value)
-"""
 
 LANGUAGE = """
 import json, math
@@ -116,12 +102,6 @@ def random_program(seed, integer_bits):
         lines += [f"show(f{index}, {number()}, {number()}, {generator.getrandbits(26)})" for _ in range(5)]
         lines += [f"show(lambda: {number()} / {number()})", f"show(lambda: float('{number()}'))"]
     return "\n".join(lines)
-
-
-def printed_by_rounded_copy(source):
-    with contextlib.redirect_stdout(io.StringIO()) as output:
-        float32.run(source)
-    return output.getvalue().split()
 
 
 @pytest.mark.parametrize("source", [LANGUAGE, random_program(1, 40)], ids=["language", "random"])

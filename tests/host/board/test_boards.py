@@ -7,56 +7,20 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import serial
 
+from checkout import ROOT
 from drive import drive, ggas
+from loop_runs import play
 from micrortk_host.board import emulator, firmware_files
 from micrortk_host.board import link as board_link
 from micrortk_host.board.emulator import flash
 from micrortk_host.cli import main
 from micrortk_host.errors import UserError
-from test_peers import eventually, running
-from test_rover_loop import play
-
-ROOT = Path(__file__).parent.parent
-
-# Stands in for the hardware under the Unix port. The first UART is the receiver; when it ends, Ctrl-C comes.
-MACHINE = """
-import io, sys
-class Pin:
-    IN = OUT = PULL_UP = 0
-    def __init__(self, number, *modes):
-        if number == 63:
-            raise ValueError("invalid pin")
-        self.number = number
-    def value(self, level):
-        pass
-class UART:
-    opened = 0
-    def __init__(self, number, baud, tx, rx, rxbuf, txbuf):
-        print("UART", number, baud, tx.number, rx.number)
-        UART.opened += 1
-        self.data = open("rover.ubx", "rb").read() if UART.opened == 1 else b""
-        self.stream, self.left, self.idle = io.BytesIO(self.data), len(self.data), 0
-    def any(self):
-        self.idle += not self.left
-        if self.data and self.idle > 50:
-            raise KeyboardInterrupt
-        return min(self.left, 200)
-    def readinto(self, buffer, count):
-        self.left -= count
-        return self.stream.readinto(buffer, count)
-    def write(self, data):
-        return sys.stdout.buffer.write(data)
-class WDT:
-    def __init__(self, timeout):
-        print("WDT", timeout)
-    def feed(self):
-        pass
-"""
+from mock_machine import MACHINE
+from processes import eventually, running
 
 
 def run_main(interpreter, board, settings):
@@ -99,7 +63,7 @@ def test_the_mip_package_lists_the_library():
     listed = json.loads((ROOT / "package.json").read_text())["urls"]
     names = [f"micrortk/{path.as_posix()}" for path in firmware_files.library_files()]
     assert listed == [[name, f"firmware/{name}"] for name in names], "run tools/make_package.py"
-    assert {"micrortk/models/egm96.bin", "micrortk/rover/loop.py"} < set(names)
+    assert {"micrortk/models/earth/egm96.bin", "micrortk/rover/loop.py"} < set(names)
 
 
 def test_compiled_files(compiled):

@@ -18,7 +18,7 @@ from micrortk_host.board.serial_ports import SerialPort, clock_ms
 from micrortk_host.cli import main
 from micrortk_host.commands import receiver
 from mock_ublox import MockUblox
-from test_peers import eventually
+from processes import eventually
 
 termios = pytest.importorskip("termios", reason="needs pseudo-terminals")
 FAST = "--baud", "460800", "--rate", "25"  # The drive's five epochs a second, five times as fast.

@@ -5,10 +5,10 @@ import struct
 import littlefs
 import pytest
 
+from float32_scripts import SHOW, printed_by_rounded_copy
 from micrortk_host.board import emulator
 from micrortk_host.board.emulator import flash
 from micrortk_host.errors import UserError
-from test_float32 import SHOW, printed_by_rounded_copy
 
 ECHO = """
 import machine, select, sys, time

@@ -174,10 +174,12 @@ def test_broadcast_orbits_give_single_positions_and_the_reason(sky):
 
 def test_diagnostics_list_the_residuals(sky):
     solution = sky.solve(diagnostics=True)[1][-1]
-    assert [row[0] for row in solution.sky] == solution.satellites
+    assert [row.satellite for row in solution.sky] == solution.satellites
     assert all(
         elevation >= 10 and abs(code) < 3 and abs(phase) < 0.03
-        for _, _, elevation, code, phase in solution.sky
+        for elevation, code, phase in [
+            (one.elevation_deg, one.code_residual_m, one.phase_residual_m) for one in solution.sky
+        ]
     )
 
 

@@ -8,19 +8,18 @@ from pymavlink.dialects.v20 import common as mavlink
 from pyrtcm import ERR_RAISE, RTCMReader, calc_crc24q
 
 from drive import drive
+from loop_runs import play
+from mavlink_frames import wrapped
 from micrortk.gnss.solution import FIXED, NONE, SINGLE
 from micrortk.models.earth.geoid import separation_mm
 from micrortk.protocols.nmea import sentences
 from micrortk.rover import status
-from micrortk.rover.assembly import assemble, corrections
 from micrortk.rover.loop import Output, Rover, elapsed_ms
 from micrortk.rover.network import Wifi
-from micrortk.rover.settings import Settings
 from micrortk.rover.streams import Queue
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
 from micrortk_host.board.link import parse_status
-from test_mavlink import wrapped
 
 
 class Bench:
@@ -154,18 +153,6 @@ def test_output_that_finds_no_room_is_counted():
 
 def test_elapsed_time_across_the_wrap():
     assert (elapsed_ms(5, 2**30 - 5), elapsed_ms(2**30 - 5, 5), elapsed_ms(2**40 + 7, 2**40)) == (10, -10, 7)
-
-
-def play(text, epochs):
-    """Returns the loop that these settings describe, and what it wrote."""
-    settings, receiver, port, output = Settings(text.encode()), Queue(), Queue(), io.BytesIO()
-    rover = assemble(settings, int, receiver, corrections(settings, int, port), [output])
-    for rover_bytes, base_bytes in epochs:
-        for stream, data in (port, base_bytes), (receiver, rover_bytes):
-            stream.write(data)
-            while rover.step():
-                pass
-    return rover, output.getvalue()
 
 
 def test_mavlink_in_and_out():
