@@ -1,14 +1,23 @@
-"""What a receiver measured, and who measured it."""
+"""What a receiver measured, as records that a program can keep. A board's rover needs only `table`."""
 
+from micrortk.gnss.station import Station
+from micrortk.gnss.table import (
+    HALF_CYCLE,
+    HAS_CODE,
+    HAS_PHASE,
+    HAS_RATE,
+    SLIP,
+    ObservationTable,
+    signal_code,
+    signal_name,
+)
 from micrortk.numeric.compiler import light
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-# Observation.flags. The first two are RINEX's loss-of-lock bits.
-SLIP = 1  # Lock was lost since this signal was last reported; may be set with no phase.
-HALF_CYCLE = 2  # The phase may be off by half a cycle.
+__all__ = ["HALF_CYCLE", "SLIP", "Epoch", "Observation", "Station"]
 
 
 class Observation:
@@ -46,22 +55,6 @@ def glimpse(satellite: int, has_phase: object, strength_dbhz: int | None) -> int
     return satellite << 7 | (64 if has_phase else 0) | min(63, strength_dbhz or 40)
 
 
-class Station:
-    """A receiver and its antenna, as far as the stream or the file's header tells."""
-
-    def __init__(self, identifier: int = 0, receiver: str = "", antenna: str = "") -> None:
-        self.identifier = identifier
-        self.receiver = receiver  # The IGS name, which starts with the maker: "SEPT POLARX5", "U-BLOX".
-        self.antenna = antenna  # The 20-character IGS name, radome included.
-        self.name = ""
-        self.protocol = ""  # "ubx", "rtcm" or "novatel": one receiver's phases differ between them.
-        # The antenna reference point in ECEF, and its east, north and up offset from the marker.
-        self.position_um: tuple[int, int, int] | None = None
-        self.antenna_offset_m = (0.0, 0.0, 0.0)
-        # By signal: what to add to a GLONASS phase to align it with the code (RTCM 1230).
-        self.glonass_biases_m: dict[str, float] | None = None
-
-
 class Epoch:
     """The observations of one instant, tagged by the receiver's own clock."""
 
@@ -71,3 +64,45 @@ class Epoch:
         self.time_ns = time_ns
         self.observations = observations
         self.station = station
+
+
+def observation_at(table: ObservationTable, row: int) -> Observation:
+    flags = table.flags[row]
+    return Observation(
+        table.satellite[row],
+        signal_name(table.signal[row]),
+        table.carrier_hz[row],
+        table.code_um[row] if flags & HAS_CODE else None,
+        table.phase_um[row] if flags & HAS_PHASE else None,
+        table.range_rate_mps[row] if flags & HAS_RATE else None,
+        table.strength_dbhz[row] or None,
+        flags & (SLIP | HALF_CYCLE),
+        (table.phase_sigma_um[row] or None) if flags & HAS_PHASE else None,
+    )
+
+
+def to_epoch(table: ObservationTable) -> Epoch:
+    """Satellite by satellite, in the order in which they first appear."""
+    rows: dict[int, list[int]] = {}
+    in_order = []
+    for row in range(table.count):
+        if table.satellite[row] not in rows:
+            in_order.append(rows.setdefault(table.satellite[row], []))
+        rows[table.satellite[row]].append(row)
+    observations = [observation_at(table, row) for group in in_order for row in group]
+    return Epoch(table.time_ns, observations, table.station)
+
+
+def fill(table: ObservationTable, epoch: Epoch) -> ObservationTable:
+    table.time_ns, table.station, table.count = epoch.time_ns, epoch.station, 0
+    for one in epoch.observations:
+        code_um, phase_um, rate_mps = one.code_um, one.phase_um, one.range_rate_mps
+        flags = one.flags | (HAS_CODE if code_um else 0) | (0 if phase_um is None else HAS_PHASE)
+        flags |= 0 if rate_mps is None else HAS_RATE
+        row = table.add(one.satellite, signal_code(one.signal), flags, min(one.strength_dbhz or 0, 255))
+        table.carrier_hz[row] = one.carrier_hz
+        table.code_um[row] = code_um or 0
+        table.phase_um[row] = phase_um or 0
+        table.range_rate_mps[row] = rate_mps or 0.0
+        table.phase_sigma_um[row] = min(one.phase_sigma_um or 0, 65535)
+    return table

@@ -1,5 +1,9 @@
 """The engine's answer to one rover epoch."""
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from micrortk.gnss.diagnostics import SatelliteReport
+
 # Solution.quality, numbered as in RTKLIB's .pos files.
 NONE, FIXED, FLOAT, SBAS, DGPS, SINGLE, PPP = range(7)
 QUALITY_NAMES = ("none", "fixed", "float", "sbas", "dgps", "single", "ppp")
@@ -37,8 +41,7 @@ class Solution:
     # Moving base: the baseline's heading and pitch, then the standard deviation of each.
     attitude_deg: tuple[float, float, float, float] | None = None
 
-    # With Config.diagnostics: satellite, azimuth and elevation in degrees, code and phase residual in metres.
-    sky: list[tuple[int, float, float, float | None, float | None]] | None = None
+    sky: "list[SatelliteReport] | None" = None  # With Config.diagnostics.
 
     def __init__(self, tag_ns: int) -> None:
         self.tag_ns = tag_ns  # The epoch's time by the receiver's clock.

@@ -2,6 +2,7 @@
 
 import math
 
+from micrortk.gnss.diagnostics import SatelliteReport
 from micrortk.gnss.geodesy import Place, dot
 from micrortk.numeric.least_squares import Fit
 from micrortk.solve.tracking import Track
@@ -9,13 +10,23 @@ from micrortk.solve.tracking import Track
 
 def sky(
     tracks: list[Track], place: Place, code: Fit | None, phase: Fit | None, offset_m: tuple[float, ...]
-) -> list[tuple[int, float, float, float | None, float | None]]:
+) -> list[SatelliteReport]:
     """As `Solution.sky`. Residuals are those of a satellite's first signal, at the position reported."""
     codes_m, phases_m = _residuals_m(code, offset_m), _residuals_m(phase, offset_m)
     rows = []
     for track in tracks:
         azimuth_deg, elevation_deg = map(math.degrees, place.azimuth_elevation(track.sight.direction))
-        rows.append((track.satellite, azimuth_deg, elevation_deg, codes_m.get(track), phases_m.get(track)))
+        rows.append(
+            SatelliteReport(
+                track.satellite,
+                azimuth_deg,
+                elevation_deg,
+                codes_m.get(track),
+                phases_m.get(track),
+                track.observations[0].strength_dbhz,
+                any(one.flags & 1 for one in track.observations),
+            )
+        )
     return rows
 
 

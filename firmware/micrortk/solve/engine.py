@@ -30,9 +30,15 @@ _RESTART_MS = const(10000)
 
 
 class Engine:
-    """`time_ns` is the date, to within three days, for streams that hold no week."""
+    """`time_ns` is the date, to within three days, for streams that hold no week.
 
-    def __init__(self, config: Config | None = None, time_ns: int | None = None) -> None:
+    With `backward`, it takes epochs last first. A slip flag then belongs on the epoch before the slip.
+    """
+
+    def __init__(
+        self, config: Config | None = None, time_ns: int | None = None, backward: bool = False
+    ) -> None:
+        self._direction = -1 if backward else 1
         self.config = config = config or Config()
         self.context = Context(time_ns)
         self.models = Models(config)
@@ -114,6 +120,15 @@ class Engine:
         moving_base = self.solver.moving_base
         return self._answer(moving_base.release(early=True) if moving_base else None)
 
+    def restart(self) -> None:
+        """Forget all that has been estimated or learned. Ephemerides and the base's latest epoch stay."""
+        former = self.solver.rtk.base if self.solver.rtk else None
+        self.solver = Solver(self.config, self.models)
+        if former and former.epoch and self.solver.rtk:
+            observations = [one for group in former.observations.values() for one in group]
+            self.solver.rtk.base.position_um = former.position_um
+            self.add_base(Epoch(former.epoch.time_ns, observations, former.epoch.station))
+
     def _answer(self, epoch: Epoch | None) -> Solution | None:
         solution = self._solve(epoch) if epoch else None
         self._narrow_decoders()
@@ -180,5 +195,5 @@ class Engine:
 
     def _milliseconds(self, epoch: Epoch) -> int:
         """Since a day before the first epoch: a small integer, which a board handles without allocating."""
-        self._start_ns = self._start_ns or epoch.time_ns - DAY_S * SECOND_NS
-        return (epoch.time_ns - self._start_ns + 500000) // 1000000
+        self._start_ns = self._start_ns or epoch.time_ns - self._direction * DAY_S * SECOND_NS
+        return (self._direction * (epoch.time_ns - self._start_ns) + 500000) // 1000000

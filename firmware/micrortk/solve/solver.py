@@ -94,7 +94,8 @@ class Solver:
         last, elapsed_s = self._last, (now_ms - self._last_ms) * 0.001
         position_um = last.position_um if last else None
         if position_um and last and last.velocity_mps:
-            position_um = moved(position_um, scaled(last.velocity_mps, min(5.0, elapsed_s)))
+            step_s = max(-5.0, min(5.0, (epoch.time_ns - last.tag_ns) * 1e-9))
+            position_um = moved(position_um, scaled(last.velocity_mps, step_s))
 
         single = None
         # After a relative position the prediction is close enough and a board saves the single position.

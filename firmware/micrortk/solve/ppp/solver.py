@@ -2,6 +2,7 @@
 
 import math
 
+from micrortk.gnss.diagnostics import SatelliteReport
 from micrortk.gnss.geodesy import moved
 from micrortk.gnss.observations import SLIP, Epoch
 from micrortk.gnss.solution import PPP, Solution
@@ -127,9 +128,7 @@ class Ppp:
         solution.covariance_m2 = x[0], y[1], z[2], x[1], y[2], z[0]
         return True
 
-    def _sky(
-        self, seen: list[Ranges], viewpoint: Viewpoint
-    ) -> list[tuple[int, float, float, float | None, float | None]]:
+    def _sky(self, seen: list[Ranges], viewpoint: Viewpoint) -> list[SatelliteReport]:
         residuals_m = {
             (one.arc, one.is_phase): one.residuals(self.filter.estimates)[0] for one in self.filter.used
         }
@@ -138,7 +137,7 @@ class Ppp:
             arc = ranges.arc
             azimuth, elevation = map(math.degrees, viewpoint.place.azimuth_elevation(ranges.sight.direction))
             sky.append(
-                (
+                SatelliteReport(
                     arc.satellite,
                     azimuth,
                     elevation,

@@ -67,7 +67,9 @@ class Track:
     def from_solutions(cls, solutions: Iterable[Solution]) -> "Track":
         solutions = list(solutions)
         track = cls.from_points(map(_point, solutions))
-        sky = [(one.time_ns / 1e9, *seen) for one in solutions for seen in one.sky or ()]
+        sky = [
+            (one.time_ns / 1e9, *list(vars(seen).values())[:5]) for one in solutions for seen in one.sky or ()
+        ]
         track.sky = np.array(sky, float).reshape(-1, 6)
         return track
 

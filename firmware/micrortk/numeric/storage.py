@@ -1,0 +1,17 @@
+"""Typed arrays: a board keeps their numbers side by side, and not each as an object on its heap."""
+
+import sys
+from array import array
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    Column = array[Any]
+
+FLOAT = "f" if sys.implementation.name == "micropython" else "d"
+
+
+def zeros(typecode: str, count: int) -> "Column":
+    size = 8 if typecode in "qd" else 4 if typecode in "fiI" else 2 if typecode in "hH" else 1
+    return array(typecode, bytearray(size * count))
