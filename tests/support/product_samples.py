@@ -7,7 +7,7 @@ from micrortk.gnss.signals import satellite_name
 from micrortk.gnss.time import SECOND_NS, from_calendar, to_calendar
 from micrortk.solve.config import Config
 from micrortk.solve.models import Models
-from micrortk_host.precise import recognise
+from micrortk_host.formats.products import recognise
 from micrortk_host.precise.catalogue import Catalogue
 
 DAY_NS = from_calendar(2018, 1, 1)
