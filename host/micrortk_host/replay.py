@@ -9,6 +9,7 @@ from micrortk.solve.config import PROFILES
 from micrortk_host.formats.inputs import load_core
 from micrortk_host.processing.options import add_input_arguments
 from micrortk_host.processing.session import Session
+from micrortk_host.processing.window import Window
 
 if TYPE_CHECKING:
     from micrortk.solve.engine import Engine
@@ -29,10 +30,15 @@ def make_engine(session: Session, float32: bool = False) -> "Engine":
     return engine
 
 
-def solve(session: Session, float32: bool = False, engine: "Engine | None" = None) -> Iterator[Solution]:
+def solve(
+    session: Session, float32: bool = False, engine: "Engine | None" = None, window: Window | None = None
+) -> Iterator[Solution]:
     """A Solution for each rover epoch, also where there is no position."""
     engine = engine or make_engine(session, float32)
-    for solution, (east_m, north_m, up_m) in _answers(engine, _events(session, float32)):
+    window = window or Window()
+    for solution, (east_m, north_m, up_m) in _answers(
+        engine, window.select(_events(session, float32)), window
+    ):
         if not solution:
             continue
         if session.marker and solution.position_um:
@@ -42,16 +48,21 @@ def solve(session: Session, float32: bool = False, engine: "Engine | None" = Non
 
 
 def _answers(
-    engine: "Engine", events: Iterator[tuple[str, Any]]
+    engine: "Engine", events: Iterator[tuple[str, Any]], window: Window
 ) -> Iterator[tuple[Solution | None, tuple[float, float, float]]]:
     """Each with the offset of the rover's antenna from its marker."""
     antenna_offset_m = 0.0, 0.0, 0.0
+    period = None
     for role, record in events:
         if role == "navigation":
             engine.add_navigation(record)
         elif role == "base":
             yield engine.add_base(record), antenna_offset_m
-        else:
+        elif role == "rover":
+            former, period = period, window.period(record.time_ns)
+            if former not in (None, period):
+                yield engine.stop_waiting(), antenna_offset_m
+                engine.restart()
             antenna_offset_m = record.station.antenna_offset_m
             yield engine.add_rover(record), antenna_offset_m
     yield engine.stop_waiting(), antenna_offset_m

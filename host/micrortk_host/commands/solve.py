@@ -12,7 +12,9 @@ from micrortk_host import replay
 from micrortk_host.errors import UserError, printable
 from micrortk_host.files import check_outputs, safe_output
 from micrortk_host.formats.solutions import writers
+from micrortk_host.processing import options
 from micrortk_host.processing.summary import Summary, listing, reader_lines
+from micrortk_host.processing.window import Window
 from micrortk_host.replay import Session
 
 _REMEDIES = {
@@ -27,6 +29,7 @@ _ADVICE = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     replay.add_input_arguments(parser)
+    options.add_window_arguments(parser)
     add = parser.add_argument_group("output").add_argument
     add("--float32", action="store_true", help="round every float operation to 32 bits, as a board does")
     add("--format", choices=writers.FORMATS, help="(by the ending of -o FILE, else pos)")
@@ -38,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     session = Session.from_arguments(arguments)
+    window = Window.of(session.span, arguments.start, arguments.end, arguments.restart_every_s)
     inputs = [*session.paths, *filter(None, [arguments.geoid])]
     check_outputs([arguments.output or "-", arguments.report], inputs)
     if arguments.report:
@@ -57,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     with safe_output(arguments.output, inputs) as output:
         engine = replay.make_engine(session, arguments.float32)
-        solutions = noted(replay.solve(session, arguments.float32, engine))
+        solutions = noted(replay.solve(session, arguments.float32, engine, window))
         # A bar between lines of results would only garble them.
         if sys.stderr.isatty() and not output.isatty() and not arguments.quiet:
             solutions = _with_progress_bar(solutions, session)

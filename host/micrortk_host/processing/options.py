@@ -34,6 +34,17 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add("--marker", action="store_true", help="subtract the antenna offset in the rover's RINEX header")
 
 
+def add_window_arguments(parser: argparse.ArgumentParser) -> None:
+    from micrortk_host.processing.window import moment
+
+    add = parser.add_argument_group("part of the recording").add_argument
+    add("--from", dest="start", metavar="TIME", type=moment,
+        help="start at this GPS time: 08:20:30 or 2024-06-24T08:20:30; a final Z means UTC")  # fmt: skip
+    add("--until", dest="end", metavar="TIME", type=moment, help="end with the epoch at this time")
+    add("--restart-every", dest="restart_every_s", metavar="SECONDS", type=_positive,
+        help="start the solver afresh at each whole multiple of this much GPS time")  # fmt: skip
+
+
 def add_setting_arguments(parser: argparse.ArgumentParser, profile: str = "host") -> None:
     add = parser.add_argument_group("solution").add_argument
     position: dict[str, Any] = {"metavar": ("X", "Y", "Z"), "nargs": 3, "type": _number}
