@@ -9,5 +9,11 @@ except ValueError as error:
     hardware.complain("settings.ini: %s" % error, startup.default_led())
 
 del startup
-forget("board", "micrortk.rover.startup", "micrortk.rover.settings", "micrortk.rover.assembly")
+forget(
+    "board",
+    "micrortk.rover.cpu",
+    "micrortk.rover.startup",
+    "micrortk.rover.settings",
+    "micrortk.rover.assembly",
+)
 collector.call(hardware.run, rover, panel)

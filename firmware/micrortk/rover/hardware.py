@@ -28,20 +28,27 @@ _LED_MISTAKE = const(0x0015)
 
 
 class Uart:
-    def __init__(self, uart: "Any", baud: int) -> None:
-        self.write = uart.write
-        self._uart = uart
-        self._baud = baud
+    def __init__(self, uart: "Any", baud: int, receive_bytes: int, send_bytes: int) -> None:
+        self.uart = uart
+        self.baud = baud
+        self.receive_bytes = receive_bytes
+        self.send_bytes = send_bytes
 
     def readinto(self, buffer: memoryview) -> int | None:
         # Asked for more than it holds, a UART would wait for as long as bytes keep trickling in.
-        waiting = self._uart.any()
-        return self._uart.readinto(buffer, min(waiting, len(buffer))) if waiting else None
+        waiting = self.uart.any()
+        return self.uart.readinto(buffer, min(waiting, len(buffer))) if waiting else None
+
+    def write(self, data: bytes) -> int:
+        return self.uart.write(data) or 0
 
     def set_baud(self, baud: int) -> None:
-        if baud != self._baud:
-            self._baud = baud
-            self._uart.init(baudrate=baud)
+        if baud != self.baud:
+            self.baud = baud
+            self.uart.init(baudrate=baud)
+            if sys.platform == "rp2" and sys.implementation.version < (1, 25):
+                # That has cut both buffers back to 256 bytes, and so freed the room for them.
+                self.uart.init(rxbuf=self.receive_bytes, txbuf=self.send_bytes)
 
 
 class Panel:

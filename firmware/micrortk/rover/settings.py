@@ -31,6 +31,7 @@ _RANGES = {
     "mavlink_system": (1, 255),
     "survey_s": (1, 86400),
     "status_interval_s": (0, 86400),
+    "cpu_mhz": (48, 240),
     "led_pin": (0, 63),
     "bands": (1, 3),
 }
@@ -58,6 +59,7 @@ class Settings:
     survey_s = 300
     status_interval_s = 0
     watchdog = True
+    cpu_mhz: int | None = None  # The highest that the chip is rated for.
     receiver_pins: tuple[int, ...] | None = None
     output_pins: tuple[int, ...] | None = None
     led_pin: int | str | None = None

@@ -10,6 +10,7 @@ import machine
 from micrortk.numeric.compiler import const
 from micrortk.rover.assembly import assemble, corrections, managed_receiver
 from micrortk.rover.collector import Collect
+from micrortk.rover.cpu import set_clock
 from micrortk.rover.hardware import Panel, Uart
 from micrortk.rover.settings import MOST_BYTES, Settings
 
@@ -39,6 +40,7 @@ def read_settings(path: str) -> Settings:
 
 
 def start(settings: Settings) -> "tuple[Rover, Panel]":
+    set_clock(settings.cpu_mhz)
     clock_ms = time.ticks_ms  # type: ignore[attr-defined]
     wifi = (
         _join_wifi(settings, clock_ms)
@@ -89,12 +91,19 @@ def _open(
     send_bytes: int = _LEAST_BUFFER_BYTES,
 ) -> Uart:
     tx, rx = getattr(settings, key)
+    blocks = sys.platform == "esp32"
     try:
         # The pull-up keeps an unplugged input from picking up noise.
         pins = {"tx": machine.Pin(tx), "rx": machine.Pin(rx, machine.Pin.IN, machine.Pin.PULL_UP)}
-        return Uart(machine.UART(number, baud, rxbuf=receive_bytes, txbuf=send_bytes, **pins), baud)
+        driver_bytes = 2 * send_bytes if blocks else send_bytes
+        uart = machine.UART(number, baud, rxbuf=receive_bytes, txbuf=driver_bytes, **pins)
     except (ValueError, OSError):
         raise ValueError("%s: UART %d cannot use GPIO %d and %d" % (key, number, tx, rx))
+    if blocks:
+        from micrortk.rover.paced_uart import PacedUart
+
+        return PacedUart(uart, baud, receive_bytes, send_bytes)
+    return Uart(uart, baud, receive_bytes, send_bytes)
 
 
 def _join_wifi(settings: Settings, clock_ms: "Any") -> "Any":

@@ -83,6 +83,7 @@ print([{VALUES} == {EXPECTED!r} for s in map(Settings, {list(SAVED.values())!r})
         ("base_geodetic = 147.1 8.5 400", "base_geodetic must be latitude"),
         ("base_geodetic = 1 2 3\nbase_position = 6378137 0 0", "already set on line 1"),
         ("date = 2023-02-29", "date must be a day"),
+        ("cpu_mhz = 300", "cpu_mhz must be a whole number from 48 to 240"),
         ("watchdog = 2", "watchdog must be on or off"),
         ("receiver_pins = 4", "receiver_pins must be two GPIO numbers"),
         ("base_input = ntrip", "needs ntrip_url"),
