@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import hashlib
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,7 +11,7 @@ from micrortk.gnss.signals import SYSTEM_LETTERS
 from micrortk_host.board import serial_play
 from micrortk_host.board.serial_ports import open_serial
 from micrortk_host.errors import UserError, printable
-from micrortk_host.files import safe_output
+from micrortk_host.files import add_force_argument, check_outputs, safe_output
 from micrortk_host.formats.encode import rinex
 from micrortk_host.formats.solutions import writers
 from micrortk_host.simulator import CorruptBytes, Latency, Simulation, options
@@ -19,10 +20,13 @@ from micrortk_host.simulator.signals import BAND_PLANS
 from micrortk_host.simulator.streams import base_bursts, rover_bursts
 
 _COMMENT = "SIMULATED DATA"
+# A log has no header to say who made it, so this file lists the digests of what a run wrote.
+_DIGESTS = ".micrortk-simulated"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("output").add_argument
+    output = parser.add_argument_group("output")
+    add = output.add_argument
     add("folder", metavar="FOLDER", nargs="?", type=Path, help="for rover.ubx, base.rtcm3 and the truth")
     add("--rinex", action="store_true", help="write rover.obs, base.obs and navigation.rnx instead")
     add("--msm", type=int, choices=(4, 7), help="the base's messages (4, but 7 from a moving base)")
@@ -31,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--base-port", metavar="PORT", help="the same for the base's RTCM 3")
     add("--rover-baud", metavar="BAUD", type=int, default=230400, help="(%(default)s)")
     add("--base-baud", metavar="BAUD", type=int, default=115200, help="(%(default)s)")
+    add_force_argument(output)
     options.add_scenario_arguments(parser)
 
 
@@ -55,15 +60,32 @@ def _write(simulation: Simulation, arguments: argparse.Namespace) -> None:
     if arguments.folder.is_file():
         raise UserError(f"{arguments.folder}: this is a file; name a folder")
     arguments.folder.mkdir(parents=True, exist_ok=True)
+    paths, earlier = [arguments.folder / name for name in contents], _earlier_digests(arguments.folder)
+    inputs = options.input_files(arguments)
+    check_outputs(paths, inputs, arguments.force, lambda path: earlier.get(path.name) == _digest(path))
     # No file is replaced until all are complete, so a folder never mixes two runs.
     with contextlib.ExitStack() as outputs:
-        for name, pieces in contents.items():
-            output = safe_output(arguments.folder / name, options.input_files(arguments), binary=True)
-            outputs.enter_context(output).writelines(pieces)
+        for path in paths:
+            outputs.enter_context(safe_output(path, binary=True)).writelines(contents[path.name])
+    digests = earlier | {path.name: _digest(path) for path in paths if path.is_file()}
+    with safe_output(arguments.folder / _DIGESTS) as listing:
+        listing.writelines(f"{digest}  {name}\n" for name, digest in digests.items())
     print(
         printable(f"{len(truth)} simulated epochs in {arguments.folder}: {', '.join(contents)}"),
         file=sys.stderr,
     )
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _earlier_digests(folder: Path) -> dict[str, str]:
+    """By file name."""
+    listing = folder / _DIGESTS
+    words = listing.read_text("latin-1").split() if listing.is_file() else []
+    return dict(zip(words[1::2], words[::2], strict=False))
 
 
 def _as_streams(simulation: Simulation, arguments: argparse.Namespace) -> dict[str, Iterable[bytes]]:
