@@ -16,6 +16,7 @@ OBSERVATIONS = "RINEX observations"
 NAVIGATION = "RINEX navigation data"
 LOG = "a receiver's log"
 SBAS_LOG = "SBAS messages"
+MARKS = "camera marks"
 
 RAW_REMEDY = "turn on RAWX, MSM or RANGE (`micrortk receiver`) and record again"
 

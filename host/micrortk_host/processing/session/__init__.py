@@ -3,7 +3,7 @@
 import argparse
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,10 @@ from micrortk_host import errors
 from micrortk_host.errors import UserError, Warn, ignore
 from micrortk_host.files import same_file
 from micrortk_host.formats.inputs import Reader, is_epoch
-from micrortk_host.formats.recognition import LOG, NAVIGATION, OBSERVATIONS, SBAS_LOG, Input
+from micrortk_host.formats.recognition import LOG, MARKS, NAVIGATION, OBSERVATIONS, SBAS_LOG, Input
 from micrortk_host.processing import options
 from micrortk_host.processing.session import schedule
+from micrortk_host.processing.session.base_position import BasePosition, first_stated
 from micrortk_host.processing.session.parts import sort_parts, span_of
 from micrortk_host.processing.session.schedule import AT_START, is_ephemeris
 from micrortk_host.processing.session.sequence import in_sequence
@@ -59,8 +60,9 @@ class Session:
         def of_kind(*kinds: str) -> list[Input]:
             return [file for file in further if file.kind in kinds]
 
+        self.mark_files = of_kind(MARKS)
         self.products = [
-            file for file in further if file not in of_kind(OBSERVATIONS, NAVIGATION, LOG, SBAS_LOG)
+            file for file in further if file not in of_kind(OBSERVATIONS, NAVIGATION, LOG, SBAS_LOG, MARKS)
         ]
         self._broadcast += [list(Reader(warn=warn).records([file])) for file in of_kind(NAVIGATION)]
         middle_ns = schedule.middle_ns(self._ephemerides())
@@ -86,8 +88,21 @@ class Session:
         config = self._config
         return bool(self.products) or config.mode.startswith("ppp") or config.corrections == "ssr-mass-centre"
 
-    def events(self, float32: bool = False) -> Iterator[Event]:
-        """Everything that had reached a live rover by each of its epochs, then that epoch."""
+    @cached_property
+    def base_position(self) -> BasePosition | None:
+        """Where a base at rest stands at the start; None if the run has none, or nothing tells."""
+        config = self._config
+        if config.mode not in _RELATIVE_MODES or config.mode == "moving-base":
+            return None
+        if config.base_position_um:
+            return BasePosition(config.base_position_um, "--base-pos")
+        return first_stated(self.base)
+
+    def events(self, float32: bool = False, base_after: bool = False) -> Iterator[Event]:
+        """Everything that had reached a live rover by each of its epochs, then that epoch.
+
+        With `base_after`, the base's next epoch follows the rover's last.
+        """
         config = self._config
         on_host = PROFILES[config.profile].slices is None
         navigation = self._navigation(on_host)  # First, as it finds the GLONASS channels.
@@ -122,6 +137,9 @@ class Session:
                     yield other_role, other
                 waiting = next(others, None)
             yield role, record
+        while base_after and waiting and config.mode in _RELATIVE_MODES:
+            yield waiting[1], waiting[2]
+            waiting = None if waiting[1] == "base" else next(others, None)
 
     def _placed_from_start(self, base: Iterable[tuple[int, str, Any]]) -> Iterator[tuple[int, str, Any]]:
         """A base may state its position only after surveying itself in. A PC need not wait for that."""
