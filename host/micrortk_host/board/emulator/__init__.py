@@ -1,7 +1,7 @@
 """A Raspberry Pi Pico, emulated by rp2040js in the board's own time.
 
-Cycles are counted at 125 MHz and the UARTs run at the baud rates that the board sets. Flash cache
-misses are not modelled, so a real board is somewhat slower. The file system is read-only.
+Cycles and flash cache misses are counted at the clock that the board sets, and the UARTs run at its baud
+rates. The file system is read-only.
 """
 
 import base64

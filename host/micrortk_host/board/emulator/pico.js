@@ -1,6 +1,7 @@
 // Boots an RP2040 in rp2040js and plays bytes into it. Started by __init__.py in a folder that holds
 // the settings, the boot ROM and the flash. Reports what happens as one line of JSON at a time.
 const fs = require('fs');
+const { Core } = require('./core.js');
 const { TimedUart } = require('./uart.js');
 
 const settings = JSON.parse(fs.readFileSync('settings.json'));
@@ -8,12 +9,13 @@ const { Simulator, USBCDC, ConsoleLogger, LogLevel } = require(settings.rp2040js
 
 const FLASH_BASE = 0x10000000;
 const WATCHDOG_BASE = 0x40058000;
-const CYCLE_NANOS = 8; // 125 MHz.
+const LONGEST_STEP_NANOS = 1e6;
 const REPORT_NANOS = 50e6;
 const RETRY_NANOS = 500e6;
 const [RAW_REPL, FRIENDLY_REPL, INTERRUPT, END] = [1, 2, 3, 4];
 
 const { rp2040: chip, clock } = new Simulator();
+const core = new Core(chip);
 chip.logger = new ConsoleLogger(LogLevel.Error, false);
 // A soft reset reads the FIFO of the second core, which is not modelled. That warning bypasses the logger.
 const warn = console.warn;
@@ -95,13 +97,11 @@ function report() {
   events = [];
 }
 
-function execute(core) {
-  for (let step = 0; step < 20000; step++) {
-    if (core.waiting) {
-      clock.tick(Math.min(clock.nanosToNextAlarm || 1e5, 1e5));
-      step += 500;
-    } else clock.tick(core.executeInstruction() * CYCLE_NANOS);
-  }
+// Runs or sleeps up to the next alarm.
+function step() {
+  const nanos = clock.nextAlarm ? Math.min(clock.nanosToNextAlarm, LONGEST_STEP_NANOS) : LONGEST_STEP_NANOS;
+  const cycleNanos = 1e9 / chip.clkSys;
+  clock.tick(chip.core.waiting ? nanos : core.run((nanos / cycleNanos + 1) | 0) * cycleNanos);
 }
 
 // The chip cannot be restarted, and the expired timer would fire for ever without time passing.
@@ -119,7 +119,7 @@ function finish() {
 chip.core.PC = FLASH_BASE;
 for (let reportAt = 0; stage !== 'ended' && stage !== 'stopped' && clock.nanos < deadline; ) {
   while (typed < keys.length && !usb.txFIFO.full) usb.sendSerialByte(keys[typed++]);
-  execute(chip.core);
+  step();
   if (clock.nanos > reportAt) {
     reportAt = clock.nanos + REPORT_NANOS;
     note('tick');
