@@ -60,6 +60,11 @@ def satellite(name):
     return satellite_id(SYSTEM_LETTERS.index(name[0]), int(name[1:]))
 
 
+def wanting(*names):
+    """For `Decoder.wanted`."""
+    return bytearray(one in map(satellite, names) for one in range(64 * len(SYSTEM_LETTERS)))
+
+
 def new_decoder(time_ns=None, systems="GRECJS", **options):
     return Decoder(Context(time_ns), systems, **options)
 

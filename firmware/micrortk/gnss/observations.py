@@ -13,10 +13,6 @@ from micrortk.gnss.table import (
 )
 from micrortk.numeric.compiler import light
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
 __all__ = ["HALF_CYCLE", "SLIP", "Epoch", "Observation", "Station"]
 
 
@@ -50,15 +46,8 @@ _FIELDS = "satellite signal carrier_hz code_um phase_um range_rate_mps strength_
 Observation = light(Observation, _FIELDS)  # type: ignore[misc]
 
 
-def glimpse(satellite: int, has_phase: object, strength_dbhz: int | None) -> int:
-    """As much of a signal as it takes to choose satellites, in 16 bits."""
-    return satellite << 7 | (64 if has_phase else 0) | min(63, strength_dbhz or 40)
-
-
 class Epoch:
     """The observations of one instant, tagged by the receiver's own clock."""
-
-    passed_over: "Sequence[int]" = ()  # A `glimpse` of each signal that the decoder was asked to leave out.
 
     def __init__(self, time_ns: int, observations: list[Observation], station: Station) -> None:
         self.time_ns = time_ns
@@ -66,11 +55,14 @@ class Epoch:
         self.station = station
 
 
+_names: dict[int, str] = {}  # By signal code, so that observations share their strings.
+
+
 def observation_at(table: ObservationTable, row: int) -> Observation:
-    flags = table.flags[row]
+    flags, signal = table.flags[row], table.signal[row]
     return Observation(
         table.satellite[row],
-        signal_name(table.signal[row]),
+        _names.get(signal) or _names.setdefault(signal, signal_name(signal)),
         table.carrier_hz[row],
         table.code_um[row] if flags & HAS_CODE else None,
         table.phase_um[row] if flags & HAS_PHASE else None,
@@ -81,16 +73,16 @@ def observation_at(table: ObservationTable, row: int) -> Observation:
     )
 
 
-def to_epoch(table: ObservationTable) -> Epoch:
-    """Satellite by satellite, in the order in which they first appear."""
-    rows: dict[int, list[int]] = {}
-    in_order = []
-    for row in range(table.count):
-        if table.satellite[row] not in rows:
-            in_order.append(rows.setdefault(table.satellite[row], []))
-        rows[table.satellite[row]].append(row)
-    observations = [observation_at(table, row) for group in in_order for row in group]
-    return Epoch(table.time_ns, observations, table.station)
+def to_epoch(table: ObservationTable, wanted: bytearray | None = None) -> Epoch:
+    """Satellite by satellite: from a u-blox in the order in which they first appear, else by number."""
+    satellites = list(table.satellite[: table.count])
+    rows = [row for row in range(table.count) if wanted is None or wanted[satellites[row]]]
+    # The row itself breaks ties, as MicroPython's sort is not stable.
+    if table.station.protocol == "ubx":
+        rows.sort(key=lambda row: satellites.index(satellites[row]) << 16 | row)
+    else:
+        rows.sort(key=lambda row: satellites[row] << 16 | row)
+    return Epoch(table.time_ns, [observation_at(table, row) for row in rows], table.station)
 
 
 def fill(table: ObservationTable, epoch: Epoch) -> ObservationTable:

@@ -23,6 +23,11 @@ def signal_code(name: str) -> int:
     return ord(name[0]) - 49 << BAND_SHIFT | ord(name[1]) - 64
 
 
+def signal_codes(names: str) -> bytes:
+    """Of a vendor's numbered list of signals, two characters each. Blanks give zero."""
+    return bytes(names[at] != " " and signal_code(names[at : at + 2]) for at in range(0, len(names), 2))
+
+
 def signal_name(code: int) -> str:
     return "%d%c" % ((code >> BAND_SHIFT) + 1, (code & 31) + 64)
 

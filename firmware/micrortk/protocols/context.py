@@ -1,5 +1,19 @@
 """What a decoder needs and its own messages may not hold."""
 
+from array import array
+
+from micrortk.gnss.signals import GLONASS, SPEED_OF_LIGHT_MPS, frequency_hz, scaled_wavelength
+from micrortk.gnss.table import BAND_SHIFT, signal_name
+from micrortk.gnss.time import leap_seconds
+
+
+class Carrier:
+    def __init__(self, carrier_hz: int) -> None:
+        self.frequency_hz = carrier_hz
+        self.scale = array("q", [scaled_wavelength(carrier_hz)])  # As `doubles.store_scaled` takes it.
+        self.wavelength_um: int = self.scale[0] >> 32
+        self.mps_per_hz = -SPEED_OF_LIGHT_MPS / carrier_hz  # From Doppler to range rate.
+
 
 class Context:
     """Shared by the decoders of a rover and its base, so that each can use what the other learned."""
@@ -9,3 +23,20 @@ class Context:
         self.time_ns = time_ns
         self.leap_s: int | None = None
         self.glonass_channels: dict[int, int] = {}  # By satellite.
+        self.carriers: dict[int, Carrier] = {}  # Those in use; may be cleared at any time.
+
+    def leap_count(self) -> int:
+        """GPS time minus UTC, by the data or else by the table."""
+        return leap_seconds(self.time_ns or 0) if self.leap_s is None else self.leap_s
+
+    def carrier(self, satellite: int, signal: int) -> Carrier | None:
+        """None for a band that the system lacks, or a GLONASS FDMA band whose channel is not known."""
+        system = satellite >> 6
+        channel = self.glonass_channels.get(satellite, 7) if system == GLONASS else 7
+        key = (channel + 7 << 3 | system) << 3 | signal >> BAND_SHIFT
+        carrier = self.carriers.get(key)
+        if not carrier:
+            carrier_hz = frequency_hz(system, signal_name(signal), channel if channel < 7 else None)
+            if carrier_hz:
+                carrier = self.carriers[key] = Carrier(carrier_hz)
+        return carrier

@@ -1,57 +1,107 @@
 """Cycle slips from the time for which a receiver says it has held each carrier."""
 
-from micrortk.gnss.observations import SLIP
+from micrortk.gnss.table import SLIP
 from micrortk.numeric.compiler import const
+from micrortk.numeric.storage import zeros
 
-# A signal's state is one small integer: its lock time, above these bits.
-_UNREPORTED = const(1)  # The same bit as SLIP.
-_ODD_EPOCH = const(2)
-_INVERTED = const(8)
 LONGEST_MS = const(0x3FFFFFF)
-_TABLES = const(7)  # One table of all signals would outgrow the largest free piece of a board's heap.
+REPEATED = const(-1)
+
+# A signal's state is its lock time, above these bits.
+_UNREPORTED = const(1)  # The same bit as SLIP.
+_INVERTED = const(8)
+
+_CLOCK_MASK = const(0x1FFFFFFF)  # Keeps every sum a small integer.
+_MEMORY_MS = const(600000)  # When room is needed, signals that have been absent for so long go.
 
 
 class LockTimes:
-    """Compares each epoch with the last one that was decoded, however many were skipped or lost between."""
+    """Compares each signal with its last report, however many epochs were skipped or lost between.
 
-    def __init__(self) -> None:
-        self._states: list[dict[int, int]] = [{} for _ in range(_TABLES)]
-        self._time_ns: int | None = None
-        self._elapsed_ms = self._odd = self._count = 0
+    A receiver's own log lists every signal that it tracks, so there absence is a slip. With `may_pause`
+    it is none if the lock time, give or take `rounding_ms`, reaches across (RTCM 10403.3, 3.5.12).
+    """
+
+    def __init__(self, may_pause: bool = False, rounding_ms: int = 0) -> None:
+        self._may_pause = may_pause
+        self._rounding_ms = rounding_ms
+        self._time_ms: int | None = None
+        self._now_ms = self._step_ms = 0  # On a clock that always advances.
         self._newcomer = 0
+        self._allocate(23)
 
-    def begin(self, time_ns: int) -> None:
-        if sum(map(len, self._states)) > self._count:
-            self._states = [
-                {key: state for key, state in table.items() if state & _ODD_EPOCH == self._odd}
-                for table in self._states
-            ]
-        if self._time_ns is not None:
-            elapsed_ms = (time_ns - self._time_ns) // 1000000
-            self._elapsed_ms = elapsed_ms if 0 <= elapsed_ms <= LONGEST_MS else LONGEST_MS + 1
-            self._newcomer = SLIP  # Nobody knows what happened to a signal while it was not listed.
-        self._time_ns = time_ns
-        self._odd ^= _ODD_EPOCH
-        self._count = 0
+    def forget(self) -> None:
+        """The next phase of every signal will count as slipped."""
+        self._allocate(len(self._keys))
 
-    def flags(self, key: int, lock_ms: int, inverted: int, phase_reported: int) -> int:
-        """SLIP or zero for the signal `key`, or -1 if this epoch has listed it before.
+    def begin(self, time_ms: int) -> None:
+        if self._time_ms is not None:
+            self._newcomer = SLIP  # Nobody knows what happened to a signal before it was listed.
+            self._step_ms = time_ms - self._time_ms or 1
+            if not 0 < self._step_ms <= LONGEST_MS:
+                self._step_ms = 1
+                self.forget()
+            self._now_ms = self._now_ms + self._step_ms & _CLOCK_MASK
+        self._time_ms = time_ms
 
-        `inverted` is 8 if the receiver has moved the phase by half a cycle, else 0. A slip is repeated
-        until it has gone out with a phase.
+    def flags(self, key: int, lock_ms: int, inverted: int, has_phase: object) -> int:
+        """SLIP, zero, or REPEATED if this epoch has listed `key`, a signal's 16 bits, before.
+
+        `inverted` is 8 if the receiver has moved the phase by half a cycle, else 0. A slip is flagged
+        again until it has gone out with a phase.
         """
-        table = self._states[key % _TABLES]
-        state = table.get(key)
-        if state is None:
+        slot = key % len(self._keys)
+        if self._keys[slot] != key:
+            slot = self._find(key)
+        state = self._states[slot]
+        gap_ms = self._now_ms - self._seen_ms[slot] & _CLOCK_MASK
+        if state < 0:
             slip = self._newcomer if lock_ms else SLIP
-        elif state & _ODD_EPOCH == self._odd:
-            return -1
+        elif not gap_ms:
+            return REPEATED
         elif (
-            lock_ms < state >> 4 or lock_ms < self._elapsed_ms or not lock_ms or state & _INVERTED != inverted
+            not lock_ms
+            or lock_ms < state >> 4
+            or lock_ms + self._rounding_ms < gap_ms
+            or state & _INVERTED != inverted
+            or (gap_ms != self._step_ms and not self._may_pause)
         ):
             slip = SLIP
         else:
             slip = state & _UNREPORTED
-        table[key] = lock_ms << 4 | self._odd | inverted | (0 if phase_reported else slip)
-        self._count += 1
+        self._states[slot] = lock_ms << 4 | inverted | (0 if has_phase else slip)
+        self._seen_ms[slot] = self._now_ms
         return slip
+
+    def _allocate(self, size: int) -> None:
+        """A hash table with linear probing, of which a quarter stays empty."""
+        self._keys, self._states, self._seen_ms = zeros("H", size), zeros("i", size), zeros("i", size)
+        self._room = size * 3 // 4
+
+    def _find(self, key: int) -> int:
+        """The signal's slot. A new one has a negative state."""
+        keys = self._keys
+        slot = key % len(keys)
+        while keys[slot] != key:
+            if keys[slot]:
+                slot = (slot or len(keys)) - 1
+            elif self._room:
+                self._room -= 1
+                keys[slot], self._states[slot] = key, -1
+            else:
+                self._make_room()
+                return self._find(key)
+        return slot
+
+    def _make_room(self) -> None:
+        keys, states, seen_ms = self._keys, self._states, self._seen_ms
+        memory_ms = _MEMORY_MS if self._may_pause else self._step_ms
+        kept = [
+            at
+            for at in range(len(keys))
+            if keys[at] and self._now_ms - seen_ms[at] & _CLOCK_MASK <= memory_ms
+        ]
+        self._allocate(len(kept) * 7 // 4 + 8 | 1)
+        for at in kept:
+            slot = self._find(keys[at])
+            self._states[slot], self._seen_ms[slot] = states[at], seen_ms[at]

@@ -1,17 +1,17 @@
 """Finds UBX, RTCM 3 and NovAtel frames in one stream of bytes, and hands each to its decoder."""
 
 import sys
-from array import array
 
-from micrortk.gnss.observations import Epoch, Observation, Station, glimpse
+from micrortk.gnss.table import ObservationTable
 from micrortk.numeric.checksums import crc24q, crc32_novatel, fletcher
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Container, Iterator
+    from collections.abc import Callable, Iterator
     from typing import Any
 
+    from micrortk.gnss.station import Station
     from micrortk.numeric.bits import Buffer
     from micrortk.protocols.context import Context
 
@@ -23,7 +23,7 @@ NOVATEL = const(0xAA)
 # Enough to know the length of any frame. Only an empty RTCM frame and a UBX poll are shorter than 10.
 _HEADER_BYTES = const(6)
 _NOVATEL_HEADER_BYTES = const(10)
-_LONGEST_RTCM_BYTES = const(1029)
+_SPARE_BYTES = const(256)  # A buffer that must grow takes room for eight more signals of RAWX.
 
 _ON_MICROPYTHON = sys.implementation.name == "micropython"
 
@@ -32,16 +32,24 @@ class Decoder:
     """Turns bytes, in pieces of any size, into epochs and navigation records.
 
     `capacity` is the longest frame: by default a RAWX of 128 signals on MicroPython, and any RAWX or a
-    RANGE of 371 signals on a PC. The only buffer holds any RTCM frame, and grows if a longer one comes.
+    RANGE of 371 signals on a PC. The only buffer grows to the longest frame that comes.
+
+    With `tables`, each epoch is `table` itself, which stays as it is until the next epoch is given.
     """
 
     def __init__(
-        self, context: "Context", systems: str = "GRECJ", extras: bool = False, capacity: int = 0
+        self,
+        context: "Context",
+        systems: str = "GRECJ",
+        extras: bool = False,
+        capacity: int = 0,
+        tables: bool = False,
     ) -> None:
         self.context = context
         self.systems = systems
         self.extras = extras  # Also yield SBAS and SSR records.
-        self.wanted: Container[int] | None = None  # If set, epochs may leave out all other satellites.
+        self.table = ObservationTable()
+        self.wanted: bytearray | None = None  # By satellite: nonzero if its measurements are needed.
         self.skip_epochs = False  # While set, observation messages are only counted.
         self.on_frame: Callable[[int, memoryview], None] | None = None  # Gets what is not decoded.
         self.needs_date = False  # A message came that cannot be dated without `context.time_ns`.
@@ -51,13 +59,13 @@ class Decoder:
         self.skipped_epochs = 0
         self.ignored: dict[str, int] = {}
         self._capacity = capacity or (4120 if _ON_MICROPYTHON else 16384)
-        self._buffer = bytearray(_LONGEST_RTCM_BYTES)
+        self._buffer = bytearray(_SPARE_BYTES if _ON_MICROPYTHON else self._capacity)
         self._view = memoryview(self._buffer)
         self._start = self._end = 0  # The bytes that wait in the buffer.
         self._needed = _HEADER_BYTES  # With fewer waiting there is nothing to do.
         self._decoders: dict[int, Any] = {}
         self._frame_ignored = False
-        self._passed_over = array("H")
+        self._tables = tables
 
     def feed(self, data: "Buffer") -> "Iterator[Any]":
         """The records that `data` completes. Bytes are taken only as the generator is run."""
@@ -94,15 +102,15 @@ class Decoder:
         ignored[name] = ignored.get(name, 0) + 1
         self._frame_ignored = True
 
-    def pass_over(self, satellite: int, has_phase: object, strength_dbhz: int | None) -> None:
-        """Notes a signal of a satellite that is not `wanted`, for the next `epoch`."""
-        self._passed_over.append(glimpse(satellite, has_phase, strength_dbhz))
+    def epoch(self, time_ns: int, station: "Station") -> "Any":
+        """The record for the rows that a protocol's decoder has just put into `table`."""
+        table = self.table
+        table.time_ns, table.station = time_ns, station
+        if self._tables:
+            return table
+        from micrortk.gnss.observations import to_epoch
 
-    def epoch(self, time_ns: int, observations: list[Observation], station: Station) -> Epoch:
-        epoch = Epoch(time_ns, observations, station)
-        if self._passed_over:
-            epoch.passed_over, self._passed_over = self._passed_over, array("H")
-        return epoch
+        return to_epoch(table, self.wanted)
 
     def _scan(self) -> "Iterator[Any]":
         self._needed = _HEADER_BYTES
@@ -152,7 +160,7 @@ class Decoder:
         if not len(self._buffer) < length <= self._capacity:
             return length <= self._capacity
         try:
-            buffer = bytearray(min(length + 256, self._capacity))  # With room for eight more signals.
+            buffer = bytearray(min(length + _SPARE_BYTES, self._capacity))
         except MemoryError:
             return False
         buffer[: self._end] = self._view[: self._end]

@@ -131,7 +131,6 @@ class Engine:
 
     def _answer(self, epoch: Epoch | None) -> Solution | None:
         solution = self._solve(epoch) if epoch else None
-        self._narrow_decoders()
         return solution
 
     def _solve(self, epoch: Epoch) -> Solution | None:
@@ -152,17 +151,6 @@ class Engine:
         self.solver.solve(epoch, solution, now_ms)
         self._grant_slices(epoch, elapsed_ms)
         return solution
-
-    def _narrow_decoders(self) -> None:
-        """This saves time and heap, and changes no result: the solver would leave out the same."""
-        solver = self.solver
-        # An epoch that waits may yet bring new satellites.
-        settled = not (solver.moving_base and solver.moving_base.waiting)
-        sparing = solver.sky.sparing and settled, solver.rtk and solver.rtk.base.is_sparing()
-        for index in (0, 1):
-            decoder = self._decoders[index]
-            if decoder:
-                decoder.wanted = solver.sky.tracks if sparing[index] else None
 
     def _grant_slices(self, epoch: Epoch, elapsed_ms: int) -> None:
         """By the data alone, so that it does not matter when the base's bytes were read."""

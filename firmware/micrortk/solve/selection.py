@@ -2,7 +2,7 @@
 
 from array import array
 
-from micrortk.gnss.observations import Epoch, glimpse
+from micrortk.gnss.observations import Epoch
 from micrortk.gnss.signals import BEIDOU
 
 TYPE_CHECKING = False
@@ -18,10 +18,10 @@ _MARGIN = 7  # A newcomer must be this much better, so that the choice does not 
 
 
 def _glimpses(epoch: Epoch) -> "Sequence[int]":
-    """Of all its signals, decoded or not."""
-    signals = array("H", epoch.passed_over)
-    for observation in epoch.observations:
-        signals.append(glimpse(observation.satellite, observation.phase_um, observation.strength_dbhz))
+    """As much of each signal as it takes to choose satellites, in 16 bits."""
+    signals = array("H")
+    for one in epoch.observations:
+        signals.append(one.satellite << 7 | (64 if one.phase_um else 0) | min(63, one.strength_dbhz or 40))
     return signals
 
 

@@ -4,6 +4,7 @@ import math
 import random
 import shutil
 import struct
+from array import array
 from fractions import Fraction
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import pytest
 import pyubx2
 
 from micrortk.numeric import bits, checksums
-from micrortk.numeric.doubles import measurements
+from micrortk.numeric.doubles import store_scaled
 from micrortk_host.board import emulator
 from receiver_support import novatel_crc
 
@@ -40,14 +41,18 @@ def test_doubles_are_scaled_exactly():
         expected = math.floor(abs(exact) + Fraction(1, 2)) * (1 if value > 0 else -1)
         data = struct.pack("<xddf", value, -value, 1.5)
         assert bits.double_scaled(data, 1, scale, 32) == expected
-        assert measurements(data, 1, struct.pack("<QQ", scale, scale)) == (expected, -expected, 1.5)
+        column = array("q", [7, 7, 7])
+        signs = [store_scaled(column, row, data, 1 + 8 * row, array("q", [scale])) for row in (0, 1)]
+        assert list(column) == [expected, -expected, 7]
+        assert signs == [(one > 0) - (one < 0) for one in column[:2]]
 
 
 @pytest.mark.parametrize("value", [math.nan, math.inf, -math.inf, 2.0**40, -1e300])
 def test_absurd_doubles_give_no_number(value):
     data = struct.pack("<ddf", value, 0.0, 0.0)
     assert bits.double_scaled(data, 0, 1000) is None
-    assert measurements(data, 0, struct.pack("<QQ", 1 << 50, 1 << 50)) == (0, 0, 0.0)
+    column = array("q", [7])
+    assert store_scaled(column, 0, data, 0, array("q", [1 << 50])) == column[0] == 0
 
 
 def test_checksums_equal_outside_ones():
@@ -59,9 +64,9 @@ def test_checksums_equal_outside_ones():
 
 
 KERNELS = """
-import struct
+from array import array
 from micrortk.numeric import bits, checksums
-from micrortk.numeric.doubles import measurements
+from micrortk.numeric.doubles import store_scaled
 
 data = bytearray((index * index * 89 + index * 7 + 201) % 251 for index in range(400))
 total = sum(check(data, 1, 399) for check in (checksums.crc24q, checksums.fletcher, checksums.crc32_novatel))
@@ -72,9 +77,11 @@ for offset in range(9):
 for at in range(380):
     if at % 8:
         data[at + 7] = data[at + 7] & 128 | 58 + at % 9  # Exponents from far too small to too large.
-    scales = struct.pack("<QQ", 1000000 << 32, bits.unsigned(data, at, 52))
-    for value in measurements(memoryview(data), at, scales)[:2]:
-        total = (total * 31 + value) % 2305843009213693951
+    for scale in 1000000 << 32, bits.unsigned(data, at, 52):
+        column = array("q", [5, 6, 7])
+        sign = store_scaled(column, at % 3, memoryview(data), at, array("q", [scale]))
+        for value in list(column) + [sign]:
+            total = (total * 31 + value) % 2305843009213693951
 try:
     bits.unsigned(data, 3195, 6)
 except IndexError:

@@ -25,6 +25,7 @@ from receiver_support import (
     only,
     satellite,
     summary,
+    wanting,
 )
 
 LIGHT_MPS = 299792458
@@ -240,7 +241,7 @@ def test_a_slip_outlasts_skipped_epochs_and_not_being_wanted(message):
     decode(frames[0], decoder)
     decoder.skip_epochs = True
     assert (decode(frames[1], decoder), decoder.skipped_epochs) == ([], 1)
-    decoder.skip_epochs, decoder.wanted = False, [satellite("G06")]
+    decoder.skip_epochs, decoder.wanted = False, wanting("G06")
     assert list(by_signal(*decode(frames[2], decoder))) == ["G06 1C"]
     decoder.wanted = None
     assert [one.flags for one in decode(frames[3], decoder)[0].observations] == [SLIP, 0]

@@ -7,6 +7,7 @@ import pytest
 from micrortk.gnss.observations import HALF_CYCLE, SLIP, Station
 from micrortk.gnss.time import SECOND_NS, from_calendar
 from micrortk.protocols.rtcm.encode import RtcmEncoder
+from receiver_support import wanting
 from rtcm_support import (
     CHANNELS,
     SKY,
@@ -312,7 +313,7 @@ def test_a_slip_during_a_gap_is_found_though_the_lock_time_has_grown(msm, how):
         frames = encoder.epoch(made_epoch(second, slipped=["E11"] if second == 45 else []))
         in_gap = 20 < second < 79
         decoder.skip_epochs = in_gap and how == "skipped"
-        decoder.wanted = {satellite("J02")} if in_gap and how == "unwanted" else None
+        decoder.wanted = wanting("J02") if in_gap and how == "unwanted" else None
         epochs = [] if in_gap and how == "lost" else decode(frames, decoder)
         if in_gap:
             assert [letters(epoch) for epoch in epochs] == (["J"] if how == "unwanted" else [])

@@ -24,6 +24,7 @@ from receiver_support import (
     satellite,
     signal,
     ubx,
+    wanting,
 )
 
 LIGHT_MPS = 299792458
@@ -182,16 +183,16 @@ def test_a_slip_in_a_skipped_epoch_is_found_afterwards():
     assert [one.flags for one in epoch.observations] == [SLIP, 0]
 
 
-def test_satellites_that_are_not_wanted_keep_their_slips():
+def test_a_satellite_that_becomes_wanted_starts_with_a_slip():
     decoder = new_decoder()
-    decoder.wanted = {satellite("G07")}
+    decoder.wanted = wanting("G07")
     frames = [
         rawx(second, signal(lock_ms=lock_ms), signal(0, 6), signal(0, 7))
         for second, lock_ms in enumerate((9000, 500, 1500, 2500))
     ]
     assert [list(by_signal(epoch)) for epoch in epochs(*frames[:3], decoder=decoder)] == [["G07 1C"]] * 3
     decoder.wanted = None
-    assert [one.flags for one in epochs(frames[3], decoder=decoder)[0].observations] == [SLIP, 0, 0]
+    assert [one.flags for one in epochs(frames[3], decoder=decoder)[0].observations] == [SLIP, SLIP, 0]
 
 
 def test_a_signal_that_was_not_listed_returns_with_a_slip():
@@ -272,4 +273,4 @@ def test_absurd_content_never_raises_and_leaves_nothing_behind():
     for _ in range(3000):
         assert_sane(list(decoder.feed(mutated(chance.choice((good, good, old_raw(0))), chance))))
     assert len(epochs(good, good, decoder=decoder)[1].observations) == 4
-    assert sum(map(len, decoder._decoders[0xB5]._locks._states)) == 4
+    assert len(decoder._decoders[0xB5]._locks._keys) < 30

@@ -2,26 +2,22 @@
 
 from struct import unpack_from
 
-from micrortk.gnss.observations import HALF_CYCLE, Epoch, Observation, Station
-from micrortk.gnss.signals import (
-    GLONASS,
-    SPEED_OF_LIGHT_MPS,
-    SYSTEM_LETTERS,
-    WAVELENGTH_BITS,
-    frequency_hz,
-    scaled_wavelength,
-)
+from micrortk.gnss.signals import GLONASS, SYSTEM_LETTERS, WAVELENGTH_BITS
+from micrortk.gnss.station import Station
+from micrortk.gnss.table import HALF_CYCLE, HAS_CODE, HAS_PHASE, HAS_RATE, signal_code
 from micrortk.gnss.time import WEEK_S, nearest
 from micrortk.numeric.bits import double_scaled
 from micrortk.numeric.compiler import const
-from micrortk.protocols.lock_times import LONGEST_MS, LockTimes
+from micrortk.protocols.lock_times import LONGEST_MS, REPEATED, LockTimes
+from micrortk.protocols.novatel.numbers import satellite_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
     from typing import Any
 
-    from micrortk.protocols.stream import Decoder
+    from micrortk.protocols.context import Carrier
+    from micrortk.protocols.interfaces import Stream
 
 _RANGE = const(43)
 _RANGECMP = const(140)
@@ -33,7 +29,6 @@ _PARITY_KNOWN = const(0x800)
 _CODE_LOCKED = const(0x1000)
 
 _SYSTEMS = "GRSECJ--"
-_NUMBER_OFFSETS = (0, 37, 0, 0, 192, 100)
 # By system, then signal type.
 _SIGNALS = (
     {0: "1C", 5: "2P", 9: "2W", 14: "5Q", 16: "1L", 17: "2S"},
@@ -45,14 +40,8 @@ _SIGNALS = (
 )
 
 
-def satellite_of(system: int, prn: int) -> int:
-    """Zero for a number that the system does not have."""
-    number = prn - _NUMBER_OFFSETS[system]
-    return system << 6 | number if 0 < number < 64 else 0
-
-
 class NovatelDecoder:
-    def __init__(self, stream: "Decoder") -> None:
+    def __init__(self, stream: "Stream") -> None:
         self._stream = stream
         self._station = Station(receiver="NOV")
         self._station.protocol = "novatel"
@@ -86,7 +75,7 @@ class NovatelDecoder:
     def flush(self) -> "Iterable[Any]":
         return ()
 
-    def _measurements(self, message: int, body: memoryview, time_ns: int) -> "Iterator[Epoch]":
+    def _measurements(self, message: int, body: memoryview, time_ns: int) -> "Iterator[Any]":
         size = 44 if message == _RANGE else 24
         if len(body) != 4 + size * int.from_bytes(body[:4], "little"):
             raise IndexError
@@ -94,67 +83,63 @@ class NovatelDecoder:
             self._stream.skipped_epochs += 1
             return
         locks = self._locks[message]
-        locks.begin(time_ns)
-        by_satellite: dict[int, list[Observation]] = {}
+        locks.begin(time_ns // 1000000)
+        self._stream.table.count = 0
         for offset in range(4, len(body), size):
-            observation = self._observation(body[offset : offset + size], locks)
-            if observation:
-                by_satellite.setdefault(observation.satellite, []).append(observation)
-        observations = [one for satellite in sorted(by_satellite) for one in by_satellite[satellite]]
-        yield self._stream.epoch(time_ns, observations, self._station)
+            self._read_signal(body[offset : offset + size], locks)
+        yield self._stream.epoch(time_ns, self._station)
 
-    def _observation(self, record: memoryview, locks: LockTimes) -> Observation | None:
+    def _read_signal(self, record: memoryview, locks: LockTimes) -> None:
         compressed = len(record) == 24
         if compressed:
             status, sigmas, prn, lock, strength = unpack_from("<I", record) + unpack_from("<BBHH", record, 16)
             lock_ms = (lock | (strength & 31) << 16) * 125 >> 2
-            slot = strength >> 10
+            slot, strength = strength >> 10, 20 + (strength >> 5 & 31)
+            sigma_cycles = ((sigmas >> 4) + 1) / 512
         else:
             prn, slot = unpack_from("<HH", record)
             sigma_cycles, doppler_hz, strength, lock_s, status = unpack_from("<4fI", record, 24)
             lock_ms = min(int(lock_s * 1000), LONGEST_MS) if 0 <= lock_s < 1e9 else 0
         identity = self._identify(status, prn, slot - 7)
         if identity is None:
-            return None
-        satellite, signal, carrier_hz = identity
-        wanted = self._stream.wanted is None or satellite in self._stream.wanted
-        wavelength = scaled_wavelength(carrier_hz)
-        phase_um: int | None
+            return
+        satellite, signal, carrier = identity
+        table, wanted = self._stream.table, self._stream.wanted
+        strength_dbhz = int(strength + 0.5) if 0 <= strength < 100 else 0
+        flags = HAS_CODE if status & _CODE_LOCKED else 0
+        if status & _PHASE_LOCKED and (flags or not compressed):  # RANGECMP's whole turns come from the code.
+            flags |= HAS_PHASE
+        if not (wanted is None or wanted[satellite]):
+            table.add(satellite, signal, flags, strength_dbhz)
+            return
+
         if compressed:
-            code_um, phase_um, doppler_hz = _compressed_ranges(record, wavelength)
-            sigma_cycles = ((sigmas >> 4) + 1) / 512
-            strength = 20 + (strength >> 5 & 31)
-            if not status & _CODE_LOCKED:
-                phase_um = None  # Its whole turns come from the code.
+            code_um, phase_um, doppler_hz = _compressed_ranges(record, carrier.scale[0])
         else:
             code_um = double_scaled(record, 4, 1000000) or 0
-            phase_um = double_scaled(record, 16, wavelength, WAVELENGTH_BITS)
-        # The accumulated Doppler range shrinks as the range grows.
-        phase_um = -phase_um if phase_um and status & _PHASE_LOCKED else None
+            phase_um = double_scaled(record, 16, carrier.scale[0], WAVELENGTH_BITS) or 0
+        if code_um <= 0:
+            flags &= ~HAS_CODE
+        if not phase_um:
+            flags &= ~HAS_PHASE
+        if flags & HAS_PHASE and not status & _PARITY_KNOWN:
+            flags |= HALF_CYCLE
+        if status & _PHASE_LOCKED and -1e6 < doppler_hz < 1e6:
+            flags |= HAS_RATE
         # The receiver resolves the half cycle by adding one, which is a jump like any other.
-        key = satellite << 5 | status >> 21 & 31
-        flags = locks.flags(key, lock_ms, status >> 25 & 8, wanted and phase_um is not None)
-        if flags < 0:
-            return None
-        strength_dbhz = int(strength + 0.5) if 0 <= strength < 100 else None
-        if not wanted:
-            self._stream.pass_over(satellite, phase_um, strength_dbhz)
-            return None
-        wavelength_m = SPEED_OF_LIGHT_MPS / carrier_hz
-        return Observation(
-            satellite,
-            signal,
-            carrier_hz,
-            code_um if code_um > 0 and status & _CODE_LOCKED else None,
-            phase_um,
-            -doppler_hz * wavelength_m if status & _PHASE_LOCKED and -1e6 < doppler_hz < 1e6 else None,
-            strength_dbhz,
-            flags | (HALF_CYCLE if phase_um and not status & _PARITY_KNOWN else 0),
-            int(sigma_cycles * wavelength_m * 1e6) if phase_um and 0 <= sigma_cycles < 100 else None,
-        )
+        slip = locks.flags(satellite << 5 | status >> 21 & 31, lock_ms, status >> 25 & 8, flags & HAS_PHASE)
+        if slip == REPEATED:
+            return
+        row = table.add(satellite, signal, flags | slip, strength_dbhz)
+        table.carrier_hz[row] = carrier.frequency_hz
+        table.code_um[row] = code_um
+        table.phase_um[row] = -phase_um  # The accumulated Doppler range shrinks as the range grows.
+        table.range_rate_mps[row] = doppler_hz * carrier.mps_per_hz
+        sigma_um = round(sigma_cycles * carrier.wavelength_um) if 0 <= sigma_cycles < 100 else 0
+        table.phase_sigma_um[row] = min(sigma_um, 65535)
 
-    def _identify(self, status: int, prn: int, channel: int) -> tuple[int, str, int] | None:
-        """The satellite, signal and carrier frequency, unless they are unknown or not asked for."""
+    def _identify(self, status: int, prn: int, channel: int) -> "tuple[int, int, Carrier] | None":
+        """The satellite, signal and carrier, unless they are unknown or not asked for."""
         stream = self._stream
         letter, signal_type = _SYSTEMS[status >> 16 & 7], status >> 21 & 31
         if letter == "-":
@@ -162,15 +147,16 @@ class NovatelDecoder:
         if letter not in stream.systems:
             return None
         system = SYSTEM_LETTERS.index(letter)
-        satellite = satellite_of(system, prn)
-        signal = _SIGNALS[system].get(signal_type, "-")
-        carrier_hz = frequency_hz(system, signal, channel if channel < 7 else None)
-        if not satellite or not carrier_hz:
-            stream.ignore("NovAtel %s signal %d" % (letter, signal_type))
-            return None
-        if system == GLONASS and signal != "3Q":
-            stream.context.glonass_channels[satellite] = channel
-        return satellite, signal, carrier_hz
+        satellite, name = satellite_of(system, prn), _SIGNALS[system].get(signal_type)
+        is_fdma = system == GLONASS and name != "3Q"
+        if satellite and name and not (is_fdma and channel > 6):
+            if is_fdma:
+                stream.context.glonass_channels[satellite] = channel
+            carrier = stream.context.carrier(satellite, signal_code(name))
+            if carrier:
+                return satellite, signal_code(name), carrier
+        stream.ignore("NovAtel %s signal %d" % (letter, signal_type))
+        return None
 
 
 def _compressed_ranges(record: memoryview, wavelength: int) -> tuple[int, int, float]:

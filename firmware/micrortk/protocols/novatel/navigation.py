@@ -9,14 +9,14 @@ from micrortk.numeric.bits import double_scaled
 from micrortk.numeric.compiler import const
 from micrortk.numeric.fixed import square_root
 from micrortk.protocols.navigation.subframes import Collector, kepler_ephemeris, leap_count, sisa_cm
-from micrortk.protocols.novatel.decoder import satellite_of
+from micrortk.protocols.novatel.numbers import satellite_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-    from micrortk.protocols.stream import Decoder
+    from micrortk.protocols.interfaces import Stream
 
 _IONUTC = const(8)
 _RAWGPSSUBFRAME = const(25)
@@ -190,7 +190,7 @@ _EPHEMERIDES = {
 
 
 class NavigationLogs:
-    def __init__(self, stream: "Decoder") -> None:
+    def __init__(self, stream: "Stream") -> None:
         self._stream = stream
         self._collector = Collector()
         self._leap_s: int | None = None

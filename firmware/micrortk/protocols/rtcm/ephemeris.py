@@ -11,32 +11,43 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from micrortk.protocols.rtcm.decoder import RtcmDecoder
+    from micrortk.protocols.context import Context
+    from micrortk.protocols.interfaces import Stream
 
 _FIT_S = const(14400)
 
 
-def decode_ephemeris(
-    decoder: "RtcmDecoder", kind: int, payload: memoryview
-) -> "Iterator[KeplerEphemeris | GlonassEphemeris]":
-    ephemeris: KeplerEphemeris | GlonassEphemeris | None
-    # The week of GPS and QZSS repeats every 20 years, and GLONASS has none.
-    if kind in (1019, 1020, 1044) and not decoder.is_dated():
-        if kind == 1020:
-            _read_channel(decoder, payload)
-        return
-    ephemeris = _glonass(decoder, payload) if kind == 1020 else _kepler(decoder, kind, payload)
-    if not ephemeris:
-        decoder.ignore(kind, " with an impossible orbit")
-        return
-    context = decoder.stream.context
-    if context.time_ns is None and ephemeris.healthy:
-        # Two satellites must agree on the date, as casters go on repeating those long out of service.
-        clue, decoder.date_clue = decoder.date_clue, (ephemeris.satellite, ephemeris.time_ns)
-        if clue and clue[0] != ephemeris.satellite and abs(clue[1] - ephemeris.time_ns) < _FIT_S * SECOND_NS:
-            context.time_ns = ephemeris.time_ns
-    if "GRECJ"[ephemeris.satellite >> 6] in decoder.stream.systems:
-        yield ephemeris
+class EphemerisReader:
+    def __init__(self, stream: "Stream") -> None:
+        self._stream = stream
+        self._clue: KeplerEphemeris | GlonassEphemeris | None = None  # The last, while there is no date.
+
+    def read(
+        self, kind: int, payload: memoryview, has_epochs: bool
+    ) -> "Iterator[KeplerEphemeris | GlonassEphemeris]":
+        stream = self._stream
+        context = stream.context
+        # The week of GPS and QZSS repeats every 20 years, and GLONASS has none.
+        if kind in (1019, 1020, 1044):
+            stream.needs_date = context.time_ns is None
+            if stream.needs_date:
+                if kind == 1020:
+                    _read_channel(context, payload)
+                return
+        ephemeris = (
+            _glonass(context, payload, has_epochs) if kind == 1020 else _kepler(context, kind, payload)
+        )
+        if not ephemeris:
+            stream.ignore("RTCM %d with an impossible orbit" % kind)
+            return
+        if context.time_ns is None and ephemeris.healthy:
+            # Two satellites must agree on the date, as casters go on repeating those long out of service.
+            clue, self._clue = self._clue, ephemeris
+            is_other = clue and clue.satellite != ephemeris.satellite
+            if clue and is_other and abs(clue.time_ns - ephemeris.time_ns) < _FIT_S * SECOND_NS:
+                context.time_ns = ephemeris.time_ns
+        if "GRECJ"[ephemeris.satellite >> 6] in stream.systems:
+            yield ephemeris
 
 
 def _fields(payload: memoryview, at: int, widths: tuple[int, ...]) -> list[int]:
@@ -48,7 +59,7 @@ def _fields(payload: memoryview, at: int, widths: tuple[int, ...]) -> list[int]:
     return values
 
 
-def _kepler(decoder: "RtcmDecoder", kind: int, payload: memoryview) -> KeplerEphemeris | None:
+def _kepler(context: "Context", kind: int, payload: memoryview) -> KeplerEphemeris | None:
     # What differs between the systems. The shifts bring each value to KeplerEphemeris's unit.
     harmonic_bits, second_delay = 16, 0
     if kind == 1042:
@@ -102,7 +113,7 @@ def _kepler(decoder: "RtcmDecoder", kind: int, payload: memoryview) -> KeplerEph
     return KeplerEphemeris(
         satellite_id(system, number),
         issue,
-        _reference_time_ns(system, week, toe_s, decoder.stream.context.time_ns),
+        _reference_time_ns(system, week, toe_s, context.time_ns),
         nearest(toc_s - toe_s, WEEK_S, 0),
         orbit + (af0, af1, af2),
         delays_ps,
@@ -131,17 +142,17 @@ def _reference_time_ns(system: int, week: int, toe_s: int, now_ns: int | None) -
     return time_ns
 
 
-def _read_channel(decoder: "RtcmDecoder", payload: memoryview) -> tuple[int, int] | None:
+def _read_channel(context: "Context", payload: memoryview) -> tuple[int, int] | None:
     """The satellite and its channel, which MSM4 and MSM6 need and lack."""
     number, channel = unsigned(payload, 12, 6), unsigned(payload, 18, 5) - 7
     if not number or channel > 6:
         return None
     satellite = satellite_id(GLONASS, number)
-    decoder.stream.context.glonass_channels[satellite] = channel
+    context.glonass_channels[satellite] = channel
     return satellite, channel
 
 
-def _glonass(decoder: "RtcmDecoder", payload: memoryview) -> GlonassEphemeris | None:
+def _glonass(context: "Context", payload: memoryview, has_epochs: bool) -> GlonassEphemeris | None:
     hour, minute, _, unhealthy, _, quarter_hours = _fields(payload, 27, (5, 6, 1, 1, 1, 7))
     elements = [
         sign_magnitude(payload, at + 56 * axis, width)
@@ -151,15 +162,15 @@ def _glonass(decoder: "RtcmDecoder", payload: memoryview) -> GlonassEphemeris | 
     day, generation = _fields(payload, 268, (11, 2))
     radius_squared_km2 = sum((coordinate >> 11) ** 2 for coordinate in elements[:3])
     found = (
-        20000**2 < radius_squared_km2 < 30000**2 and quarter_hours < 96 and _read_channel(decoder, payload)
+        20000**2 < radius_squared_km2 < 30000**2 and quarter_hours < 96 and _read_channel(context, payload)
     )
     if not found:
         return None
 
     # Everything below is in Moscow time, counted from 1980-01-06.
-    ahead_of_gps_s = 10800 - decoder.leap_s()
-    now_s = (decoder.stream.context.time_ns or 0) // SECOND_NS + ahead_of_gps_s
-    if decoder.time_ms is None and generation and day:
+    ahead_of_gps_s = 10800 - context.leap_count()
+    now_s = (context.time_ns or 0) // SECOND_NS + ahead_of_gps_s
+    if not has_epochs and generation and day:
         # Without epochs the date is too rough to choose a day. NT is 1 on 1 January of a leap year.
         sent_s = nearest((day - 6) * DAY_S + hour * 3600 + minute * 60, 1461 * DAY_S, now_s)
         if abs(sent_s - now_s) < WEEK_S // 2:

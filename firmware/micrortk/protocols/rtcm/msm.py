@@ -1,18 +1,21 @@
 """Multiple signal messages, MSM4 to MSM7 (RTCM 10403.3, 3.5.12)."""
 
-from micrortk.gnss.observations import HALF_CYCLE, Observation
-from micrortk.gnss.signals import GLONASS, SBAS, frequency_hz
+from micrortk.gnss.signals import GLONASS, SBAS
+from micrortk.gnss.table import HALF_CYCLE, HAS_CODE, HAS_PHASE, HAS_RATE, SLIP, signal_codes
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from micrortk.numeric.columns import column, ones
-    from micrortk.protocols.rtcm.decoder import RtcmDecoder
+    from collections.abc import Container
+
+    from micrortk.numeric.bit_fields import column, ones
+    from micrortk.protocols.interfaces import Stream
+    from micrortk.protocols.lock_times import LockTimes
 else:
     try:
-        from micrortk.numeric.viper_columns import column, ones
+        from micrortk.numeric.viper_bit_fields import column, ones
     except (ImportError, SyntaxError, ValueError):  # CPython, no viper emitter, or another processor's code.
-        from micrortk.numeric.columns import column, ones
+        from micrortk.numeric.bit_fields import column, ones
 
 LIGHT_MILLISECOND_UM = 299792458000
 
@@ -40,8 +43,13 @@ FIELD_WIDTHS = (
 )
 
 
-def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: bytes) -> list[Observation]:
-    """IndexError, before anything is remembered, if the masks promise more than the message holds."""
+def read_signals(
+    stream: "Stream", locks: "LockTimes", kind: int, system: int, payload: bytes, listed: "Container[int]"
+) -> None:
+    """Adds a row to the stream's table for each cell, unless `satellite << 8 | signal` is `listed`.
+
+    IndexError, before anything is written, if the masks promise more than the message holds.
+    """
     numbers, slots = ones(payload, _SATELLITE_MASK, 64), ones(payload, _SIGNAL_MASK, 32)
     signals = len(slots)
     mask_bits = len(numbers) * signals
@@ -55,7 +63,7 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
         count = len(numbers if len(columns) < 4 else cells) if width else 0
         columns.append(column(payload, at, width, count))
         at += abs(width) * count
-    wholes_ms, channel_fields, fractions, rough_rates, codes, phases, locks, halves, strengths, rates = (
+    wholes_ms, channel_fields, fractions, rough_rates, codes, phases, locks_sent, halves, strengths, rates = (
         columns
     )
 
@@ -63,58 +71,45 @@ def read_observations(decoder: "RtcmDecoder", kind: int, system: int, payload: b
     is_fine = kind % 10 > 5
     code_shift, phase_shift = (29, 31) if is_fine else (24, 29)
     no_code, no_phase = (-0x80000, -0x800000) if is_fine else (-0x4000, -0x200000)
-    slip_flag, millisecond_um = decoder.locks.slip_flag, LIGHT_MILLISECOND_UM
-    channels, wanted = decoder.stream.context.glonass_channels, decoder.stream.wanted
-    names = [SIGNALS[system][2 * slot : 2 * slot + 2].strip() for slot in slots]
-    carriers_hz = [frequency_hz(system, name) if name else None for name in names]
-    observations = []
-    row_end = 0
+    table, wanted, context = stream.table, stream.wanted, stream.context
+    channels = context.glonass_channels
+    signal_of = signal_codes("".join([SIGNALS[system][2 * slot : 2 * slot + 2] or "  " for slot in slots]))
+    rough_row = -1
     for index in range(len(cells)):
-        cell = cells[index]
-        if cell >= row_end:
-            row = cell // signals
-            row_end = (row + 1) * signals
-            number = numbers[row] + (20 if system == SBAS else 1)
-            satellite = system << 6 | number
-            is_used = number < 64 and wholes_ms[row] != 255
-            if system == GLONASS and is_used and channel_fields and channel_fields[row] < 14:
-                channels[satellite] = channel_fields[row] - 7
-            is_wanted = is_used and (wanted is None or satellite in wanted)
-            rough_um = (wholes_ms[row] << 10 | fractions[row]) * millisecond_um >> 10 if is_wanted else 0
-        if not is_used:
+        place, signal = cells[index] // signals, signal_of[cells[index] % signals]
+        number = numbers[place] + (20 if system == SBAS else 1)
+        satellite = system << 6 | number
+        flags = (HAS_CODE if codes[index] != no_code else 0) | (HAS_PHASE if phases[index] != no_phase else 0)
+        if number > 63 or wholes_ms[place] == 255 or not flags or satellite << 8 | signal in listed:
             continue
-        place = cell % signals
-        name, carrier_hz = names[place], carriers_hz[place]
+        if system == GLONASS and channel_fields and channel_fields[place] < 14:
+            channels[satellite] = channel_fields[place] - 7
         strength = (strengths[index] + 8) >> 4 if is_fine else strengths[index]
-        if not is_wanted:
-            if carrier_hz or (name and satellite in channels):
-                decoder.stream.pass_over(satellite, phases[index] != no_phase, strength)
+        if not (wanted is None or wanted[satellite]):
+            if signal and (system != GLONASS or satellite in channels):
+                table.add(satellite, signal, flags, strength)
             continue
-        if system == GLONASS and name:
-            carrier_hz = frequency_hz(system, name, channels.get(satellite))
-        if not carrier_hz:
-            decoder.ignore(kind, " signal without a channel" if name else " unknown signal")
+        carrier = signal and context.carrier(satellite, signal)
+        if not carrier:
+            stream.ignore("RTCM %d %s" % (kind, "signal without a channel" if signal else "unknown signal"))
             continue
 
-        code_um = phase_um = rate_mps = None
-        flags = 0
-        if codes[index] != no_code:
-            code_um = rough_um + (codes[index] * millisecond_um >> code_shift)
-        if phases[index] != no_phase:
-            phase_um = rough_um + (phases[index] * millisecond_um >> phase_shift)
-            lock = locks[index]
+        if flags & HAS_PHASE:
+            lock = locks_sent[index]
             if not is_fine:
                 lock = 16 << lock if lock else 0  # DF402.
             elif lock > 63:
-                lock = (32 | lock & 31) << (lock >> 5) - 1 if lock < 704 else 1 << 26  # DF407, a small float.
-            flags = slip_flag(satellite << 5 | slots[place], lock) | (halves[index] and HALF_CYCLE)
-        elif code_um is None:
-            continue
-        if rates and rates[index] != -0x4000 and rough_rates[row] != -0x2000:
-            rate_mps = (rough_rates[row] * 10000 + rates[index]) * 1e-4
-        observations.append(
-            Observation(
-                satellite, name, carrier_hz, code_um, phase_um, rate_mps, strength or None, flags, None
-            )
-        )
-    return observations
+                lock = (32 | lock & 31) << (min(lock, 703) >> 5) - 1  # DF407, a small float.
+            flags |= locks.flags(satellite << 5 | slots[cells[index] % signals], lock, 0, True) & SLIP
+            flags |= halves[index] and HALF_CYCLE
+        has_rate = rates and rates[index] != -0x4000 and rough_rates[place] != -0x2000
+        row = table.add(satellite, signal, flags | HAS_RATE if has_rate else flags, strength)
+        if place != rough_row:
+            rough_row = place
+            rough_um = (wholes_ms[place] << 10 | fractions[place]) * LIGHT_MILLISECOND_UM >> 10
+        table.carrier_hz[row] = carrier.frequency_hz
+        table.code_um[row] = rough_um + (codes[index] * LIGHT_MILLISECOND_UM >> code_shift)
+        table.phase_um[row] = rough_um + (phases[index] * LIGHT_MILLISECOND_UM >> phase_shift)
+        table.phase_sigma_um[row] = 0
+        if has_rate:
+            table.range_rate_mps[row] = (rough_rates[place] * 10000 + rates[index]) * 1e-4

@@ -1,14 +1,16 @@
 """u-blox raw data (interface descriptions of the M8, ZED-F9P and ZED-X20P): RXM-RAWX, and dispatch."""
 
-from struct import pack, unpack_from
+from array import array
+from struct import unpack_from
 
-from micrortk.gnss import signals
 from micrortk.gnss.navigation import LeapSeconds
-from micrortk.gnss.observations import HALF_CYCLE, Observation, Station
+from micrortk.gnss.signals import BEIDOU, GLONASS, SBAS, SYSTEM_LETTERS
+from micrortk.gnss.station import Station
+from micrortk.gnss.table import HALF_CYCLE, HAS_CODE, HAS_PHASE, HAS_RATE, signal_codes
 from micrortk.numeric.bits import double_scaled
 from micrortk.numeric.compiler import const
-from micrortk.numeric.doubles import measurements
-from micrortk.protocols.lock_times import LockTimes
+from micrortk.numeric.doubles import store_scaled
+from micrortk.protocols.lock_times import REPEATED, LockTimes
 from micrortk.protocols.navigation.subframes import Collector
 
 TYPE_CHECKING = False
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-    from micrortk.protocols.stream import Decoder
+    from micrortk.protocols.interfaces import Stream
 
 _RAW = const(0x0210)
 _SFRB = const(0x0211)
@@ -27,7 +29,6 @@ _SECOND_NS = const(1000000000)
 
 # gnssId
 _SBAS_ID = const(1)
-_BEIDOU_ID = const(3)
 _GLONASS_ID = const(6)
 _LETTERS = "GSEC-JR"
 
@@ -38,35 +39,44 @@ _HALF_CYCLE_KNOWN = const(4)
 _HALF_CYCLE_SUBTRACTED = const(8)
 _NO_PHASE_SIGMA = const(15)
 
-# By system: the signal of each sigId, the module that reads the navigation message, a bit for each sigId
-# that carries this message, and its length in words.
-_SYSTEMS = (
-    ("1C----2L2S--5I5Q", "micrortk.protocols.navigation.lnav", 0b1, 10),
-    ("1C--2C", "micrortk.protocols.navigation.glonass_strings", 0b101, 4),
-    ("1C1B--5I5Q7I7Q--6B6C6A", "micrortk.protocols.navigation.inav", 0b100011, 8),
-    ("2I2I7I7I6I1P1D5P5D--6I", "micrortk.protocols.navigation.beidou_d1_d2", 0b10000011111, 10),
-    ("1C1Z----2S2L----5I5Q----1E", "micrortk.protocols.navigation.lnav", 0b1000000000001, 10),
-    ("1C", "micrortk.protocols.navigation.sbas_frames", 0b1, 8),
+_ABSURD_DOPPLER = const(73)  # The top of a float's exponent: 2**19 Hz or more, or no number.
+_MICROMETRES = array("q", [1000000 << 32])
+
+# By system, then sigId.
+_SIGNALS = (
+    signal_codes("1C    2L2S  5I5Q"),
+    signal_codes("1C  2C"),
+    signal_codes("1C1B  5I5Q7I7Q  6B6C6A"),
+    signal_codes("2I2I7I7I6I1P1D5P5D  6I"),
+    signal_codes("1C1Z    2S2L    5I5Q    1E"),
+    signal_codes("1C"),
+)
+# By system: a bit for each sigId that carries the navigation message which is read, and its words.
+_NAVIGATION_SIGNALS = (0b1, 0b101, 0b100011, 0b10000011111, 0b1000000000001, 0b1)
+_NAVIGATION_WORDS = b"\x0a\x04\x08\x0a\x0a\x08"
+_READERS = (
+    "micrortk.protocols.navigation.lnav",
+    "micrortk.protocols.navigation.glonass_strings",
+    "micrortk.protocols.navigation.inav",
+    "micrortk.protocols.navigation.beidou_d1_d2",
+    "micrortk.protocols.navigation.lnav",
+    "micrortk.protocols.navigation.sbas_frames",
 )
 
 
 class UbxDecoder:
-    def __init__(self, stream: "Decoder") -> None:
+    def __init__(self, stream: "Stream") -> None:
         self._stream = stream
         self._station = Station(receiver="U-BLOX")
         self._station.protocol = "ubx"
         self._locks = LockTimes()
         self._collector = Collector()
-        self._carriers: dict[int, Any] = {}
-        self._epochs = 0
-        self._readers: list[Any] = [None] * len(_SYSTEMS)
+        self._readers: list[Any] = [None] * len(_READERS)
         self._legacy: Any = None
         self._leap_s: int | None = None
         self._receiver_knows_leap = 0
         # By gnssId: the system, or -1 if it is not asked for.
-        self._systems = [
-            signals.SYSTEM_LETTERS.find(one) if one in stream.systems else -1 for one in _LETTERS
-        ]
+        self._systems = [SYSTEM_LETTERS.find(one) if one in stream.systems else -1 for one in _LETTERS]
 
     def decode(self, frame: memoryview) -> "Iterable[Any]":
         message = frame[2] << 8 | frame[3]
@@ -104,96 +114,79 @@ class UbxDecoder:
         if stream.skip_epochs:
             stream.skipped_epochs += 1
             return
-        self._locks.begin(time_ns)
-        yield stream.epoch(time_ns, self._observations(frame), self._station)
+        self._locks.begin(time_ns // 1000000)
+        self._read_signals(frame)
+        yield stream.epoch(time_ns, self._station)
 
-    def _observations(self, frame: memoryview) -> list[Observation]:
+    def _read_signals(self, frame: memoryview) -> None:
         """On a board this loop is on the way to every position, so it calls and allocates little."""
-        wanted, systems, carriers = self._stream.wanted, self._systems, self._carriers
-        self._epochs = self._epochs + 1 & 255
-        if self._epochs == 8:
-            carriers.clear()  # Most are GLONASS channels, which go out of use.
-        slip_flags = self._locks.flags
+        stream, systems = self._stream, self._systems
+        table, wanted, context = stream.table, stream.wanted, stream.context
+        table.count = row = 0
+        table.reserve(frame[17] + 7 & ~7)
+        satellites, signals, all_flags, strengths = (
+            table.satellite,
+            table.signal,
+            table.flags,
+            table.strength_dbhz,
+        )
         has_signal_ids = frame[19]  # The message's version.
-        observations: list[Observation] = []
-        satellites: list[int] = []
         for at in range(22, len(frame) - 2, 32):
             gnss, number = frame[at + 20], frame[at + 21]
             if gnss == _SBAS_ID:
                 number -= 100
             if gnss > _GLONASS_ID or not 0 < number < 64:
-                self._stream.ignore("UBX unknown satellite")
+                stream.ignore("UBX unknown satellite")
                 continue
-            if systems[gnss] < 0:
+            system = systems[gnss]
+            if system < 0:
                 continue
-            satellite = systems[gnss] << 6 | number
+            satellite = system << 6 | number
             signal_id = frame[at + 22] if has_signal_ids else 0
-            is_wanted = wanted is None or satellite in wanted
-            key = signal_id << 3 | gnss
-            if gnss == _GLONASS_ID:
-                channel = frame[at + 23]
-                key |= (channel if is_wanted or channel > 13 else 7) << 11  # Each channel's takes heap.
-            carrier = carriers.get(key) or self._describe_carrier(key)
-            if not carrier:
+            signal = signal_id < len(_SIGNALS[system]) and _SIGNALS[system][signal_id]
+            if not signal or (system == GLONASS and frame[at + 23] > 13):
+                stream.ignore("RAWX %s sigId %d" % (_LETTERS[gnss], signal_id))
                 continue
-            if gnss == _GLONASS_ID:
-                self._stream.context.glonass_channels[satellite] = channel - 7
+            if system == GLONASS:
+                context.glonass_channels[satellite] = frame[at + 23] - 7
             status, sigma = frame[at + 30], frame[at + 28] & 15
-            has_phase = status & _PHASE_VALID and sigma != _NO_PHASE_SIGMA
-            lock_ms = frame[at + 24] | frame[at + 25] << 8
-            flags = slip_flags(
-                satellite << 8 | signal_id, lock_ms, status & _HALF_CYCLE_SUBTRACTED, is_wanted and has_phase
-            )
-            if flags < 0:
-                continue
-            if not is_wanted:
-                self._stream.pass_over(satellite, has_phase, frame[at + 26])
-                continue
+            flags = HAS_CODE if status & _CODE_VALID else 0
+            if status & _PHASE_VALID and sigma != _NO_PHASE_SIGMA:
+                flags |= HAS_PHASE
 
-            signal, carrier_hz, scales, minus_wavelength_m, wavelength_um = carrier
-            code_um, phase_um, doppler_hz = measurements(frame, at, scales)
-            if not (has_phase and phase_um):
-                has_phase = False
-            else:
-                if not status & _HALF_CYCLE_KNOWN:
+            if wanted is None or wanted[satellite]:
+                carrier = context.carrier(satellite, signal)
+                slip = self._locks.flags(
+                    satellite << 4 | signal_id,
+                    frame[at + 24] | frame[at + 25] << 8,
+                    status & _HALF_CYCLE_SUBTRACTED,
+                    flags & HAS_PHASE,
+                )
+                if slip == REPEATED or not carrier:
+                    continue
+                if not self._readers[system] and system != SBAS:
+                    self._reader(system)  # Now, before the heap is in small pieces.
+                if store_scaled(table.code_um, row, frame, at, _MICROMETRES) <= 0:
+                    flags &= ~HAS_CODE
+                if not store_scaled(table.phase_um, row, frame, at + 8, carrier.scale):
+                    flags &= ~HAS_PHASE
+                if flags & HAS_PHASE and not status & _HALF_CYCLE_KNOWN:
                     flags |= HALF_CYCLE
-                if gnss == _BEIDOU_ID and not 5 < number < 59:
-                    phase_um += wavelength_um >> 1  # u-blox has geostationary BeiDou half a cycle off.
-            has_doppler = frame[at + 19] & 127 < 73  # Its exponent: a number, and under 2**19 Hz.
-            observation = Observation(
-                satellite,
-                signal,
-                carrier_hz,
-                code_um if status & _CODE_VALID and code_um > 0 else None,
-                phase_um if has_phase else None,
-                doppler_hz * minus_wavelength_m if has_doppler else None,
-                frame[at + 26],
-                flags,
-                sigma * wavelength_um // 250 if has_phase else None,
-            )
-            # The receiver lists by channel; the signals of a satellite belong together.
-            place = len(satellites)
-            if satellite in satellites:
-                place = satellites.index(satellite) + satellites.count(satellite)
-            satellites.insert(place, satellite)
-            observations.insert(place, observation)
-        return observations
-
-    def _describe_carrier(self, key: int) -> "Any":
-        """What all satellites with one gnssId, sigId and freqId have in common; None if it is unknown."""
-        system, signal_id, channel = self._systems[key & 7], key >> 3 & 255, (key >> 11) - 7
-        signal = _SYSTEMS[system][0][2 * signal_id : 2 * signal_id + 2] or "-"
-        carrier_hz = signals.frequency_hz(system, signal, channel if channel < 7 else None)
-        if carrier_hz is None:
-            self._stream.ignore("RAWX %s sigId %d" % (_LETTERS[key & 7], signal_id))
-            return None
-        wavelength = signals.scaled_wavelength(carrier_hz)
-        scales = pack("<QQ", 1000000 << 32, wavelength)
-        carrier = signal, carrier_hz, scales, -signals.SPEED_OF_LIGHT_MPS / carrier_hz, wavelength >> 32
-        self._carriers[key] = carrier
-        if system != signals.SBAS:
-            self._reader(system)  # Load it now, before the solver's data break the heap into small pieces.
-        return carrier
+                if system == BEIDOU and not 5 < number < 59:
+                    # u-blox has geostationary BeiDou half a cycle off.
+                    table.phase_um[row] += carrier.wavelength_um >> 1
+                if frame[at + 19] & 127 < _ABSURD_DOPPLER:
+                    flags |= HAS_RATE
+                    table.range_rate_mps[row] = unpack_from("<f", frame, at + 16)[0] * carrier.mps_per_hz
+                table.carrier_hz[row] = carrier.frequency_hz
+                table.phase_sigma_um[row] = sigma * carrier.wavelength_um // 250  # From 0.004 cycles.
+                flags |= slip
+            satellites[row] = satellite
+            signals[row] = signal
+            all_flags[row] = flags
+            strengths[row] = frame[at + 26]
+            row += 1
+        table.count = row
 
     def _subframe(self, frame: memoryview) -> "Any":
         stream = self._stream
@@ -208,12 +201,11 @@ class UbxDecoder:
             return ()
         system = self._systems[gnss]
         if gnss == _SBAS_ID:
-            system = signals.SBAS if stream.extras else -1
+            system = SBAS if stream.extras else -1
         if system < 0:
             return ()
         satellite = system << 6 | number
-        _, _, signal_ids, word_count = _SYSTEMS[system]
-        if not signal_ids >> signal_id & 1 or frame[10] < word_count:
+        if not _NAVIGATION_SIGNALS[system] >> signal_id & 1 or frame[10] < _NAVIGATION_WORDS[system]:
             stream.ignore("SFRBX %s sigId %d" % (_LETTERS[gnss], signal_id))
             return ()
         if gnss == _GLONASS_ID:
@@ -226,7 +218,7 @@ class UbxDecoder:
 
     def _reader(self, system: int) -> "Any":
         if not self._readers[system]:
-            self._readers[system] = __import__(_SYSTEMS[system][1], None, None, ("read",)).read
+            self._readers[system] = __import__(_READERS[system], None, None, ("read",)).read
         return self._readers[system]
 
     def _checked(self, records: "tuple[Any, ...] | None") -> "Iterable[Any]":

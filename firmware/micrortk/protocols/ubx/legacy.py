@@ -1,11 +1,14 @@
 """RXM-RAW and RXM-SFRB of u-blox 4 to 7 (u-blox 6 Receiver Description): GPS L1 and SBAS."""
 
+from array import array
 from struct import pack, unpack_from
 
-from micrortk.gnss.observations import HALF_CYCLE, SLIP, Epoch, Observation, Station
-from micrortk.gnss.signals import GPS, L1_KHZ, SBAS, SPEED_OF_LIGHT_MPS, satellite_id, scaled_wavelength
+from micrortk.gnss.signals import GPS, L1_KHZ, SBAS, satellite_id
+from micrortk.gnss.station import Station
+from micrortk.gnss.table import HALF_CYCLE, HAS_CODE, HAS_PHASE, HAS_RATE, SLIP, signal_code
 from micrortk.gnss.time import WEEK_S
-from micrortk.numeric.doubles import measurements
+from micrortk.numeric.doubles import store_scaled
+from micrortk.protocols.context import Carrier
 from micrortk.protocols.navigation import lnav
 from micrortk.protocols.navigation.subframes import Collector
 
@@ -14,20 +17,20 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-    from micrortk.protocols.stream import Decoder
+    from micrortk.protocols.interfaces import Stream
 
-_L1_HZ = L1_KHZ * 1000
-_SCALES = pack("<QQ", scaled_wavelength(_L1_HZ), 1000000 << 32)  # The phase comes first.
+_L1 = Carrier(L1_KHZ * 1000)
+_MICROMETRES = array("q", [1000000 << 32])
 
 
 class LegacyDecoder:
-    def __init__(self, stream: "Decoder", station: Station) -> None:
+    def __init__(self, stream: "Stream", station: Station) -> None:
         self._stream = stream
         self._station = station
         self._collector = Collector()
         self._slipped: set[int] = set()  # There is no lock time, so a slip waits here until it goes out.
 
-    def measurements(self, frame: memoryview) -> "Iterable[Epoch]":
+    def measurements(self, frame: memoryview) -> "Iterable[Any]":
         stream = self._stream
         if len(frame) != 16 + 24 * frame[12]:
             raise IndexError
@@ -36,7 +39,9 @@ class LegacyDecoder:
             stream.ignore("RAW without a time")
             return ()
         stream.context.time_ns = time_ns = (week * WEEK_S * 1000 + of_week_ms) * 1000000
-        observations = {}
+        table, listed = stream.table, set()
+        if not stream.skip_epochs:
+            table.count = 0
         for at in range(14, len(frame) - 2, 24):
             prn, quality, strength, flags = unpack_from("<BbBB", frame, at + 20)
             satellite = _satellite(prn)
@@ -44,27 +49,25 @@ class LegacyDecoder:
                 continue
             if flags & SLIP or quality < 6:  # "Likely loss of carrier lock in the previous interval."
                 self._slipped.add(satellite)
-            if stream.skip_epochs:
+            if stream.skip_epochs or satellite in listed:
                 continue
-            phase_um, code_um, doppler_hz = measurements(frame, at, _SCALES)
-            has_phase = quality >= 5 and phase_um
-            observations[satellite] = Observation(
-                satellite,
-                "1C",
-                _L1_HZ,
-                code_um if quality >= 4 and code_um > 0 else None,
-                phase_um if has_phase else None,
-                -doppler_hz * (SPEED_OF_LIGHT_MPS / _L1_HZ) if -1e6 < doppler_hz < 1e6 else None,
-                strength,
-                flags & HALF_CYCLE | (SLIP if satellite in self._slipped else 0),
-                None,
-            )
-            if has_phase:
+            listed.add(satellite)
+            flags = flags & HALF_CYCLE | (SLIP if satellite in self._slipped else 0)
+            row = table.add(satellite, signal_code("1C"), flags, strength)
+            if store_scaled(table.phase_um, row, frame, at, _L1.scale) and quality >= 5:
+                table.flags[row] |= HAS_PHASE
                 self._slipped.discard(satellite)
+            if store_scaled(table.code_um, row, frame, at + 8, _MICROMETRES) > 0 and quality >= 4:
+                table.flags[row] |= HAS_CODE
+            doppler_hz = unpack_from("<f", frame, at + 16)[0]
+            if -1e6 < doppler_hz < 1e6:
+                table.flags[row] |= HAS_RATE
+                table.range_rate_mps[row] = doppler_hz * _L1.mps_per_hz
+            table.carrier_hz[row], table.phase_sigma_um[row] = _L1.frequency_hz, 0
         if stream.skip_epochs:
             stream.skipped_epochs += 1
             return ()
-        return (Epoch(time_ns, [observations[key] for key in sorted(observations)], self._station),)
+        return (stream.epoch(time_ns, self._station),)
 
     def subframe(self, frame: memoryview) -> "Any":
         """None if it is damaged. The receiver has checked the parity."""

@@ -1,6 +1,6 @@
 # mypy: ignore-errors
 # ruff: noqa: F821, RUF046
-"""Machine-code twins of the functions in `columns`, which documents them."""
+"""Machine-code twins of the functions in `bit_fields`, which documents them."""
 
 import micropython
 

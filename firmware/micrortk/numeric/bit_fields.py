@@ -1,6 +1,6 @@
 """Many big-endian bit fields in one call, as the call costs a board more than the field.
 
-Both functions raise IndexError if the bits are not all within the buffer. `viper_columns` has their twins.
+Both functions raise IndexError if the bits are not all within the buffer. `viper_bit_fields` has twins.
 """
 
 from micrortk.numeric.bits import unsigned
