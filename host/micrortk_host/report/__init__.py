@@ -7,7 +7,11 @@ from micrortk.gnss.solution import Solution
 from micrortk_host.errors import printable
 from micrortk_host.files import safe_output
 from micrortk_host.formats.solutions.track import Track, Vector
+from micrortk_host.report import page
 from micrortk_host.report.comparison import Comparison
+from micrortk_host.report.position_charts import Mark
+
+__all__ = ["Mark", "write_report"]
 
 
 def write_report(
@@ -18,24 +22,26 @@ def write_report(
     notes: Sequence[str] = (),
     picture: str | Path | None = None,
     inputs: Sequence[str | Path] = (),
+    *,
+    provenance: Iterable[tuple[str, str]] = (),
+    marks: Iterable[Mark] = (),
 ) -> None:
     """`reference` is other solutions, or one ECEF position in micrometres.
 
-    `notes` are lines of text under the title. `picture` names a PNG file for the main plots.
+    `notes` are lines of text under the title, and `provenance` has a label and a text for each fact of how
+    the solutions were made. `picture` names a PNG file for the main plots.
     Neither file may replace one of `inputs`.
     """
-    import matplotlib.style
-
-    from micrortk_host.report import page, plots
-
     comparison = Comparison(_track(solutions), None if reference is None else _reference(reference))
     title = title or "micrortk report"
-    # From the defaults, since a user's matplotlibrc may ask for LaTeX or for pictures in separate files.
-    with matplotlib.style.context(["default", plots.STYLE]), safe_output(path, inputs) as output:
-        output.writelines(page.render(comparison, title, notes))
+    facts = list(provenance) or comparison.track.provenance
+    with safe_output(path, inputs) as output:
+        output.writelines(page.render(comparison, title, notes, facts, list(marks)))
         if picture:
+            from micrortk_host.report.picture import save_picture  # Matplotlib is slow to import.
+
             with safe_output(picture, [path, *inputs], binary=True) as picture_output:
-                plots.overview(comparison, printable(title)).savefig(picture_output, format="png", dpi=120)
+                save_picture(picture_output, comparison, printable(title))
 
 
 def _track(solutions: Iterable[Solution] | Track) -> Track:

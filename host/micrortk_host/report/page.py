@@ -1,68 +1,109 @@
-"""The report as one HTML page. It has no script and asks for no other file."""
+"""The report as one HTML page. It holds plotly.js, and can neither ask for a file nor run another script."""
 
-import io
+import base64
+import hashlib
+import json
 from collections.abc import Iterable, Iterator, Sequence
-from html import escape
-
-import numpy as np
-from matplotlib.figure import Figure
+from importlib.resources import files
 
 from micrortk.gnss.geodesy import Place
-from micrortk.gnss.solution import NONE, QUALITY_NAMES
 from micrortk.gnss.time import to_calendar
-from micrortk_host.errors import printable
-from micrortk_host.formats.solutions.track import Array
-from micrortk_host.report import plots
-from micrortk_host.report.comparison import Comparison, statistics
+from micrortk_host.formats.solutions.track import Track
+from micrortk_host.report import position_charts, satellite_charts, tables
+from micrortk_host.report.chart import Chart
+from micrortk_host.report.comparison import Comparison
+from micrortk_host.report.drawing import MOST_POINTS
+from micrortk_host.report.position_charts import Mark
+from micrortk_host.report.tables import as_html
 
 _HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="generator" content="micrortk">
 <meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+      content="default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src {hashes}">
 <link rel="icon" href="data:,">
+<title>{title}</title>
 <style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 68rem;
-       margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.6rem; margin-bottom: .3rem }
-h2 { font-size: 1.15rem; margin: 2rem 0 .4rem }
-p { margin: .2rem 0; color: #555 }
-svg { width: 100%; height: auto }
-section { display: flex; flex-wrap: wrap; gap: 1rem 3rem; align-items: start; overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
-caption { text-align: left; font-weight: 600; padding: .3rem 0 }
-td, th { text-align: right; font-weight: normal; padding: .15rem 0 .15rem 1rem;
-         border-bottom: 1px solid #e6e6e6 }
-th { color: #555 }
-th:first-child { text-align: left; padding-left: 0 }
-</style>
+{style}</style>
+<h1>{title}</h1>
 """
+_USE = "Drag in a chart to zoom, and double-click to go back. On a phone, press the chart's lens first."
 
 
-def render(comparison: Comparison, title: str, notes: Sequence[str]) -> Iterator[str]:
-    yield f"{_HEAD}<title>{_text(title)}</title>\n<h1>{_text(title)}</h1>\n"
+def render(
+    comparison: Comparison,
+    title: str,
+    notes: Sequence[str],
+    provenance: Sequence[tuple[str, str]],
+    marks: Sequence[Mark],
+) -> Iterator[str]:
+    scripts = _scripts() if comparison.qualities else []
+    hashes = " ".join(map(_policy_hash, scripts)) or "'none'"
+    yield _HEAD.format(hashes=hashes, title=as_html(title), style=_own_file("page.css"))
     for line in (*notes, *_circumstances(comparison)):
-        yield f"<p>{_text(line)}</p>\n"
-    yield f"<h2>Summary</h2>\n<section>{''.join(_summary(comparison))}</section>\n"
-    drawings = [f"<h2>{heading}</h2>\n{_svg(figure)}\n" for heading, figure in plots.figures(comparison)]
-    yield from drawings[:1]
-    if tables := "".join(_differences(comparison)):
-        heading = "Difference from the reference" if comparison.reference else "Spread about the median"
-        yield f"<h2>{heading}</h2>\n<section>{tables}</section>\n"
-    yield from drawings[1:]
+        yield f"<p>{as_html(line)}</p>\n"
+    summary = [*tables.summary(comparison, marks), tables.facts("How it was made", provenance)]
+    if isinstance(comparison.reference, Track):
+        summary.append(tables.facts("How the reference was made", comparison.reference.provenance))
+    yield from _section("Summary", summary)
+    if comparison.qualities:
+        yield from _charts(comparison, marks)
+    for script in scripts:
+        yield from ("<script>", script, "</script>\n")
 
 
-def _text(text: str) -> str:
-    return escape(printable(text))
+def _charts(comparison: Comparison, marks: Sequence[Mark]) -> Iterator[str]:
+    track = comparison.track
+    advice = _USE
+    if len(track.time_ns) > MOST_POINTS:
+        advice += " The charts show a sample of the epochs with the extremes; the tables count every epoch."
+    yield from _section("Ground track", _figures(position_charts.ground(comparison, marks)))
+    yield f"<p>{advice}</p>\n<noscript><p>The charts need JavaScript.</p></noscript>\n"
+    heading = "Difference from the reference" if comparison.reference else "Spread about the median"
+    yield from _section(heading, tables.differences(comparison))
+    yield from _section("East, north and up", _figures(position_charts.offsets(comparison)))
+    yield from _section("Height", _figures(position_charts.height(comparison)))
+    yield from _section("Stated accuracy, ratio and age", _figures(position_charts.accuracy(comparison)))
+    yield from _section("Velocity", _figures(position_charts.velocity(comparison)))
+    yield from _section("Satellites and dilution of precision", _figures(satellite_charts.geometry(track)))
+    yield from _section("Each satellite", _figures(satellite_charts.signals(track)))
+    if table := tables.satellites(track):
+        yield f"<details><summary>Each satellite in figures</summary>\n{table}</details>\n"
+    yield from _section("Sky and residuals", _figures(satellite_charts.sky(track)))
 
 
-def _svg(figure: Figure) -> str:
-    drawing = io.StringIO()
-    figure.savefig(
-        drawing, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    )
-    return "<svg" + drawing.getvalue().partition("<svg")[2]
+def _section(heading: str, parts: Iterable[str]) -> Iterator[str]:
+    """One that would be empty is left out."""
+    if content := "".join(parts):
+        yield f"<h2>{heading}</h2>\n<section>\n{content}</section>\n"
+
+
+def _figures(charts: Iterable[Chart]) -> Iterator[str]:
+    for chart in charts:
+        if chart.traces:
+            # Without a "<", no text can end the element.
+            data = json.dumps(chart.figure(), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+            yield (
+                f"<figure><figcaption>{as_html(chart.caption)}</figcaption>\n"
+                f'<div class="chart" style="height: {chart.height_px}px"></div>'
+                f'<script type="application/json">{data}</script></figure>\n'
+            )
+
+
+def _scripts() -> list[str]:
+    from plotly.offline import get_plotlyjs
+
+    return [get_plotlyjs(), _own_file("page.js")]
+
+
+def _own_file(name: str) -> str:
+    return (files("micrortk_host.report") / name).read_text(encoding="utf-8")
+
+
+def _policy_hash(script: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
 
 
 def _circumstances(comparison: Comparison) -> Iterator[str]:
@@ -81,54 +122,5 @@ def _circumstances(comparison: Comparison) -> Iterator[str]:
         f"latitude {latitude_nanodeg / 1e9:.9f}°, longitude {longitude_nanodeg / 1e9:.9f}°, "
         f"{height_um / 1e6:.3f} m above the ellipsoid."
     )
-
-
-def _table(caption: str, titles: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    head = f"<tr>{''.join(f'<th>{title}</th>' for title in titles)}</tr>\n" if titles else ""
-    body = "".join(
-        f"<tr><th>{name}</th>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>\n" for name, *cells in rows
-    )
-    return f"<table><caption>{caption}</caption>\n{head}{body}</table>\n"
-
-
-def _summary(comparison: Comparison) -> Iterator[str]:
-    quality, first_fix_s = comparison.track.quality, comparison.time_to_first_fix_s()
-    rows = [
-        ("epochs", str(len(quality))),
-        ("fix rate", f"{comparison.fix_rate():.1%}"),
-        ("time to first fix", "no fix" if first_fix_s is None else f"{first_fix_s:.1f} s"),
-    ]
-    if comparison.reference:
-        rows.append(("epochs with a reference", str(comparison.compared.sum())))
-    yield _table("Run", (), rows)
-    shares = [
-        (
-            f'<span style="color: {plots.QUALITY_COLOURS[one]}">●</span> {QUALITY_NAMES[one]}',
-            str(count),
-            share,
-        )
-        for one in (*comparison.qualities, NONE)
-        if (count := np.count_nonzero(quality == one))
-        for share in [f"{count / len(quality):.1%}"]
-    ]
-    yield _table("Epochs by quality", (), shares)
-
-
-def _differences(comparison: Comparison) -> Iterator[str]:
-    qualities = comparison.qualities
-    for quality in qualities:
-        chosen = comparison.offset_m[comparison.track.quality == quality]
-        yield _statistics_table(f"Position, {QUALITY_NAMES[quality]} epochs (m)", chosen)
-    if len(qualities) > 1:
-        yield _statistics_table("Position, all epochs (m)", comparison.offset_m)
-    yield _statistics_table("Velocity (m/s)", comparison.velocity_offset_mps)
-
-
-def _statistics_table(caption: str, vectors: Array) -> str:
-    rows = list(statistics(vectors))
-    if not rows:
-        return ""
-    largest = max(row.maximum for row in rows)
-    decimals = 6 if largest < 0.002 else 4 if largest < 1 else 3 if largest < 100 else 1
-    cells = [(row.name, *(f"{value:z.{decimals}f}" for value in row[1:])) for row in rows]
-    return _table(caption, ("", "mean", "std. dev.", "RMS", "95%", "maximum"), cells)
+    if comparison.reference is None and not comparison.shows_errors:
+        yield "The rover moves, so its errors can be shown only against a reference."
