@@ -17,7 +17,9 @@ async function show(chart) {
     await chart.drawn;
     const axis = chart.layout.xaxis;
     if (axis?.type === "date" && chosenRange && String(axis.range) !== String(chosenRange)) {
+        chart.following = true;
         await Plotly.relayout(chart, { "xaxis.range": [...chosenRange] });
+        chart.following = false;
     }
 }
 
@@ -29,8 +31,7 @@ async function draw(chart) {
     await Plotly.newPlot(chart, data, layout, { ...CONFIG, displayModeBar: touch || "hover" });
     if (layout.xaxis?.type !== "date") return;
     chart.on("plotly_relayout", (change) => {
-        // The reader's zoom changes each end by itself, and `show` both at once.
-        if (!["xaxis.range[0]", "xaxis.range[1]"].some((key) => key in change)) return;
+        if (chart.following || !Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
         chosenRange = [...chart.layout.xaxis.range];
         inView.forEach(show);
     });

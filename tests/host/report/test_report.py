@@ -166,7 +166,7 @@ def test_hover_and_zoom_in_chromium(browser, full_report):
     tab.mouse.up()
     tab.wait_for_function(f"() => chosenRange && {ranges}.every(range => range === String(chosenRange))")
     assert tab.evaluate(ranges)[0] != whole
-    tab.mouse.dblclick(box["x"] - 300, box["y"], delay=20)
+    tab.locator("figure", has_text="Above the ellipsoid").locator("[data-title^=Reset]").click()
     tab.wait_for_function(f"() => {ranges}.every(range => range.startsWith('{whole[:21]}'))")
     assert [
         one
