@@ -35,6 +35,12 @@ class _Parser(argparse.ArgumentParser):
         # Older argparse takes pasted coordinates such as "-3.9e6" and "-3959400.6," for options.
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
+    def parse_intermixed_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # An option with a varying number of words tells which of those that follow it are its own.
+        for action in self._actions:
+            args = getattr(action, "join_words", list)(args)
+        return super().parse_intermixed_args(args, namespace)
+
     def error(self, message: str) -> NoReturn:
         for action in self._actions:
             if action.nargs == 3 and message.startswith(f"argument {action.option_strings[0]}:"):

@@ -11,13 +11,14 @@ import sys
 import atheris
 
 with atheris.instrument_imports(include=["micrortk"]):
-    from micrortk.protocols.mavlink import RtcmUnwrapper, _checksum
+    from micrortk.protocols.mavlink.checksum import checksum
+    from micrortk.protocols.mavlink.corrections import RtcmUnwrapper
 
 
 def framed(payload: bytes) -> bytes:
     """With a good checksum, which the fuzzer would hardly find."""
     body = bytes((len(payload), 0, 0, 0, 255, 190, 233, 0, 0)) + payload
-    return b"\xfd" + body + _checksum(body, 35).to_bytes(2, "little")
+    return b"\xfd" + body + checksum(body, 35).to_bytes(2, "little")
 
 
 def feed(data: bytes) -> None:

@@ -39,7 +39,7 @@ def assemble(
 
         outputs.append(Output(sentences, *destinations))
     else:
-        from micrortk.protocols.mavlink import Encoder
+        from micrortk.protocols.mavlink.solution import Encoder
 
         outputs.append(Output(Encoder(settings.mavlink_system).frames, *destinations))
     if hasattr(base, "report_position"):
@@ -62,7 +62,7 @@ def corrections(
     if settings.role == "base" or settings.base_input == "none":
         return None
     if settings.base_input == "mavlink":
-        from micrortk.protocols.mavlink import RtcmUnwrapper
+        from micrortk.protocols.mavlink.corrections import RtcmUnwrapper
         from micrortk.rover.streams import MavlinkCorrections
 
         return MavlinkCorrections(port, RtcmUnwrapper())

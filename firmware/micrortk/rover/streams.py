@@ -2,7 +2,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from micrortk.protocols.mavlink import RtcmUnwrapper
+    from micrortk.protocols.mavlink.corrections import RtcmUnwrapper
     from micrortk.rover.interfaces import Reader
 
 

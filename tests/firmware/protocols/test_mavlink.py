@@ -8,7 +8,8 @@ from mavlink_frames import wrapped
 from micrortk.gnss import solution as qualities
 from micrortk.gnss.solution import Solution
 from micrortk.models.earth.geoid import separation_mm
-from micrortk.protocols.mavlink import Encoder, RtcmUnwrapper
+from micrortk.protocols.mavlink.corrections import RtcmUnwrapper
+from micrortk.protocols.mavlink.solution import Encoder
 from micrortk.rover.streams import MavlinkCorrections, Queue
 from solution_samples import NOON_NS, as_source, sample
 
@@ -34,10 +35,19 @@ def test_pymavlink_reads_every_field():
     assert (message.time_week, message.time_week_ms) == (2303, (4 * 86400 + 12 * 3600 + 18) * 1000)
     assert message.time_usec == 1709208000 * 10**6
     assert (message.fix_type, message.satellites_visible) == (version2.GPS_FIX_TYPE_RTK_FIXED, 8)
-    assert (message.vn, message.ve, message.vd) == pytest.approx((4, 3, -1))
+    # The horizon is that of a point up to 15 m away, which turns a vector by 2 microradians.
+    assert (message.vn, message.ve, message.vd) == pytest.approx((4, 3, -1), abs=1e-5)
     assert (message.hdop, message.vdop, message.speed_accuracy) == pytest.approx((0.9, 1.56, 0.03))
     assert (message.horiz_accuracy, message.vert_accuracy) == pytest.approx((0.0017**0.5, 0.05))
     assert (heartbeat.type, heartbeat.autopilot) == (version2.MAV_TYPE_GPS, version2.MAV_AUTOPILOT_INVALID)
+
+
+def test_the_instance_is_chosen_and_the_heart_beats_before_the_time_is_known():
+    encoder = Encoder(1, 1)
+    messages = parsed(frame for _ in range(50) for frame in encoder.frames(Solution(0)))
+    inputs = [each for each in messages if each.get_type() == "GPS_INPUT"]
+    assert {(each.gps_id, each.fix_type, each.time_week, each.time_usec) for each in inputs} == {(1, 1, 0, 0)}
+    assert len(messages) - len(inputs) in (10, 11)
 
 
 def test_fix_types():
@@ -122,7 +132,8 @@ def test_on_micropython(micropython):
     data = random.Random(5).randbytes(400)
     sent, received = micropython.run(
         as_source(solution)
-        + "from micrortk.protocols.mavlink import Encoder, RtcmUnwrapper\n"
+        + "from micrortk.protocols.mavlink.corrections import RtcmUnwrapper\n"
+        + "from micrortk.protocols.mavlink.solution import Encoder\n"
         + "print(b''.join(Encoder().frames(solution)).hex())\n"
         + f"print(RtcmUnwrapper().feed(memoryview({b''.join(wrapped(data)[::-1])!r})).hex())"
     ).split()

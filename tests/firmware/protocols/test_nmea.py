@@ -21,7 +21,7 @@ def parsed(solution, *options):
 
 
 def test_pynmeagps_reads_every_field():
-    gga, rmc, gst, *gsa = parsed(sample())
+    gga, gst, rmc, *gsa = parsed(sample())
     assert (gga.identity, rmc.identity, gst.identity) == ("GNGGA", "GNRMC", "GNGST")
     assert gga.time == rmc.time == gst.time == datetime.time(12)
     assert rmc.date == datetime.date(2024, 2, 29)
@@ -50,20 +50,41 @@ def test_pynmeagps_reads_every_field():
     ],
 )
 def test_quality(quality, code, mode):
-    gga, rmc, *_ = parsed(sample(quality=getattr(qualities, quality)))
+    gga, _, rmc, *_ = parsed(sample(quality=getattr(qualities, quality)))
     assert (gga.quality, rmc.posMode) == (code, mode)
 
 
 def test_an_epoch_without_a_position_is_still_answered():
-    gga, rmc, gst, gsa = parsed(Solution(NOON_NS))
+    gga, gst, rmc, gsa = parsed(Solution(NOON_NS))
     assert (gga.quality, gga.lat, rmc.status, gst.stdLat, gsa.navMode) == (0, "", "V", "", 1)
 
 
+def test_before_the_time_is_known_there_is_none():
+    gga, gst, rmc, vtg, gsa = parsed(Solution(0), None, "GGA GST HDT RMC VTG GSA")
+    assert (gga.time, gst.time, rmc.time, rmc.date, vtg.sogk) == ("",) * 5
+    assert (gga.quality, rmc.status, vtg.posMode, gsa.navMode) == (0, "V", "N", 1)
+
+
 def test_what_is_unknown_stays_empty():
-    gga, rmc, gst, gsa = parsed(
-        sample(velocity_mps=None, covariance_m2=None, dop=None, age_s=None, satellites=())
+    gga, gst, _, gsa = parsed(sample(covariance_m2=None, dop=None, age_s=None, satellites=()))
+    assert (gga.diffAge, gga.diffStation, gst.stdAlt, gsa.svid_01) == ("",) * 4
+
+
+def test_without_a_velocity_the_date_goes_alone():
+    gga, zda = parsed(sample(velocity_mps=None), None, "GGA RMC VTG")
+    assert (gga.quality, zda.msgID, zda.time, zda.year, zda.month, zda.day) == (
+        4,
+        "ZDA",
+        gga.time,
+        2024,
+        2,
+        29,
     )
-    assert (gga.diffAge, gga.diffStation, rmc.spd, rmc.cog, gst.stdAlt, gsa.svid_01) == ("",) * 6
+
+
+def test_the_sentences_are_chosen():
+    gga, vtg = parsed(sample(attitude_deg=(1, 0, 1, 1)), None, "VTG GGA")
+    assert (gga.msgID, vtg.cogt, vtg.sogn, vtg.sogk, vtg.posMode) == ("GGA", 36.87, 9.719, 18, "R")
 
 
 def test_rounding_carries_into_degrees_and_into_the_date():
@@ -71,7 +92,7 @@ def test_rounding_carries_into_degrees_and_into_the_date():
     solution = sample(-34.0, -71.0, -0.25, last_instant_ns, attitude_deg=(359.999, 0, 1, 1))
     x, y, z = solution.position_um
     solution.position_um = x, y, z + 20  # A hair north of 34 degrees south.
-    gga, rmc, *_, heading = sentences(solution, 0)
+    gga, _, heading, rmc, *_ = sentences(solution, 0)
     assert gga.startswith(b"$GNGGA,000000.000,3400.0000000,S,07100.0000000,W,")
     assert b",-0.250,M,0.000,M," in gga
     assert b",010124," in rmc
@@ -79,7 +100,7 @@ def test_rounding_carries_into_degrees_and_into_the_date():
 
 
 def test_heading():
-    assert parsed(sample(attitude_deg=(123.456, 0, 1, 1)))[-1].headingT == 123.46
+    assert parsed(sample(attitude_deg=(123.456, 0, 1, 1)))[2].headingT == 123.46
 
 
 def test_thirteen_satellites_of_a_system_take_two_sentences_and_sbas_goes_with_gps():
@@ -88,9 +109,9 @@ def test_thirteen_satellites_of_a_system_take_two_sentences_and_sbas_goes_with_g
 
 
 def test_absurd_accuracies_keep_the_sentence_whole():
-    gst = parsed(sample(covariance_m2=(1e30, 1e30, 1e30, 0, 0, 0)))[2]
+    gst = parsed(sample(covariance_m2=(1e30, 1e30, 1e30, 0, 0, 0)))[1]
     assert gst.stdAlt == 9999
-    assert parsed(sample(covariance_m2=(0.0,) * 6))[2].stdAlt == 0.001
+    assert parsed(sample(covariance_m2=(0.0,) * 6))[1].stdAlt == 0.001
 
 
 def test_positions_everywhere_survive_to_a_fifth_of_a_millimetre():

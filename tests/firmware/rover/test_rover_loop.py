@@ -148,7 +148,7 @@ def test_output_that_finds_no_room_is_counted():
     rover = Rover(Engine(), io.BytesIO(drive().rover[0][1]), int, [Output(sentences, Full(), whole)])
     while rover.step():
         pass
-    assert rover.status()["lost_output"] == len(whole.getvalue().splitlines(True)[2])
+    assert rover.status()["lost_output"] == len(whole.getvalue().splitlines(True)[1])
 
 
 def test_elapsed_time_across_the_wrap():
