@@ -10,7 +10,7 @@ from micrortk_host.checking import float32
 from micrortk_host.checking.hil.playlist import Playlist, from_simulation
 from micrortk_host.commands.progress import progress_bar
 from micrortk_host.errors import UserError, printable
-from micrortk_host.files import check_outputs
+from micrortk_host.files import add_force_argument, check_outputs
 from micrortk_host.simulator import BlockedSky, Scenario, Simulation, Truth
 
 _BRIDGE = BlockedSky(start_s=35.0, duration_s=3.0)
@@ -22,12 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--report", metavar="FILE", default="micrortk-demo.html", help="the HTML report (%(default)s)")
     add("--picture", metavar="FILE", help="also save the report's main plots as PNG")
     add("--seed", metavar="N", type=int, default=1, help="of the simulated errors (%(default)s)")
+    add_force_argument(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from micrortk_host.report import write_report
 
-    check_outputs([arguments.report, arguments.picture])
+    check_outputs([arguments.report, arguments.picture], (), arguments.force)
     try:
         scenario = Scenario(
             arguments.seed, duration_s=60, rate_hz=5, path="drive", systems="GEJ", faults=[_BRIDGE]

@@ -1,12 +1,15 @@
 """The emulated Pico: its flash always, and its timing where an image is at hand."""
 
 import struct
+import subprocess
+from pathlib import Path
 
 import littlefs
 import pytest
+from conftest import missing
 
 from float32_scripts import SHOW, printed_by_rounded_copy
-from micrortk_host.board import emulator
+from micrortk_host.board import emulator, node
 from micrortk_host.board.emulator import flash
 from micrortk_host.errors import UserError
 
@@ -30,14 +33,34 @@ def uf2_block(address, payload, family=0xE48BFF56):
     return header + payload.ljust(476, b"\0") + struct.pack("<I", 0x0AB16F30)
 
 
-def test_flash_holds_the_program_and_the_files(tmp_path):
-    (tmp_path / "image.uf2").write_bytes(uf2_block(0x10000100, b"program"))
+@pytest.fixture(scope="module")
+def core_trials():
+    package = node.find_package("rp2040js") or missing("no rp2040js: npm install --no-save rp2040js")
+    script, core = Path(__file__).with_name("compare_cores.js"), Path(emulator.__file__).with_name("core.js")
+    return subprocess.check_output(["node", script, package, core], text=True).splitlines()
+
+
+def test_each_instruction_does_what_it_does_in_rp2040js_and_takes_as_long(core_trials):
+    assert core_trials[0].startswith("compared"), core_trials[:5]
+    assert int(core_trials[0].split()[1]) > 100_000
+
+
+def test_the_flash_cache_keeps_two_lines_a_set_and_a_miss_follows_the_flash_clock(core_trials):
+    assert core_trials[-2:] == ["cycles 57 1 57 1 57 1 57", "cycles 113 1 113 1 113 1 113"]
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "sectors"),
+    [(b"Raspberry Pi Pico", 0xA0000, 352), (b"Raspberry Pi Pico W", 0x12C000, 212)],
+)
+def test_flash_holds_the_program_and_the_files(tmp_path, name, start, sectors):
+    (tmp_path / "image.uf2").write_bytes(uf2_block(0x10000100, b"program" + name))
     (tmp_path / "files/lib").mkdir(parents=True)
     (tmp_path / "files/lib/module.py").write_text("value = 1")
     contents = flash.contents(tmp_path / "image.uf2", tmp_path / "files")
     assert (len(contents), contents[0x100:0x107]) == (2 << 20, b"program")
-    context = littlefs.UserContext(buffer=bytearray(contents[0xA0000:]))
-    with littlefs.LittleFS(context, block_size=4096, block_count=352).open("lib/module.py") as file:
+    context = littlefs.UserContext(buffer=bytearray(contents[start:]))
+    with littlefs.LittleFS(context, block_size=4096, block_count=sectors).open("lib/module.py") as file:
         assert file.read() == "value = 1"
 
 
@@ -47,7 +70,7 @@ def test_flash_holds_the_program_and_the_files(tmp_path):
         (b"", "not a whole"),
         (bytes(512), "not a .uf2 block"),
         (uf2_block(0x10000000, b"RP2350", family=0xE48BFF59), "another board"),
-        (uf2_block(0x100B0000, b"Pico W"), "another board"),
+        (uf2_block(0x100B0000, b"a long program"), "another board"),
     ],
     ids=["empty", "zeros", "rp2350", "too-large"],
 )
@@ -89,6 +112,32 @@ def test_a_main_that_is_slow_to_compile_is_still_taken_over(pico_image, tmp_path
 def test_a_firing_watchdog_ends_the_run(pico_image):
     script = "import machine, time\nmachine.WDT(timeout=200)\nprint('armed')\ntime.sleep(5)"
     with pytest.raises(emulator.BoardError, match=r"watchdog restarted .* after 0\.2 s.*armed"):
+        emulator.run(pico_image, script=script)
+
+
+def test_time_follows_the_clock_that_the_board_sets(pico_image):
+    script = """
+import machine, micropython, time
+@micropython.asm_thumb
+def spin(r0):
+    label(again)
+    sub(r0, 1)
+    bne(again)
+for mhz in 125, 200:
+    machine.freq(mhz * 1000000)
+    start_us = time.ticks_us()
+    spin(5000000)
+    print(time.ticks_us() - start_us)
+"""
+    run = emulator.run(pico_image, script=script)
+    # A subtraction and a taken branch are three cycles.
+    assert list(map(int, run.usb.text.split())) == pytest.approx([15e6 / 125, 15e6 / 200], rel=0.01)
+    assert (run.cpu_mhz, run.core_mv) == (200, 1100)
+
+
+def test_a_misaligned_word_is_a_hard_fault(pico_image):
+    script = "@micropython.viper\ndef read() -> int:\n    return ptr32(0x20000002)[0]\nread()"
+    with pytest.raises(emulator.BoardError, match="hard fault: a misaligned access at 0x20000002"):
         emulator.run(pico_image, script=script)
 
 

@@ -2,21 +2,25 @@
 
 import contextlib
 import json
+import math
 import os
 import shutil
 import subprocess
 import sys
 
 import pytest
+from pyubx2 import GET, POLL, UBXMessage
 
 from micrortk.protocols.nmea import sentences
 from micrortk.rover.settings import Settings
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
 from micrortk_host.board import firmware_files
+from micrortk_host.board.capture import Capture
 from micrortk_host.checking.hil import figures
+from micrortk_host.checking.hil.answers import read_gga, read_ubx, split_output
 from micrortk_host.checking.hil.comparison import compare
-from micrortk_host.checking.hil.gga import read_gga
+from micrortk_host.checking.hil.factory_ublox import FactoryUblox
 from micrortk_host.checking.hil.playlist import from_session, from_simulation
 from micrortk_host.checking.hil.targets import Trial
 from micrortk_host.cli import main
@@ -177,6 +181,54 @@ def test_it_passes_against_the_emulated_pico(hil, pico_image, mode):
     assert 0 < measured["load_percent"] <= 100
 
 
+def test_the_emulated_pico_sets_a_factory_receiver_up_twice(hil, pico_image):
+    measured = hil("--emulate", pico_image, "--duration=16", "--track=G", "--power-cycle=6", "--cpu-mhz=133")
+    first_s, second_s = measured["receiver_set_up_s"]
+    assert 0 < first_s < 6 and 7 < second_s < 16
+    assert 0 < measured["epochs"] < 60
+    assert (measured["unanswered_epochs"], measured["faults"], measured["cpu_mhz"]) == (0, 0, 133)
+
+
+def test_the_emulated_pico_w_fixes_with_a_base_that_comes_by_ntrip(hil):
+    image = os.environ.get("MICRORTK_PICO_W_UF2") or pytest.skip("MICRORTK_PICO_W_UF2 names no image")
+    measured = hil("--emulate", image, "--board=pico_w", "--ntrip", *SHORT, "--systems=GE")
+    assert_sound(measured, 12)
+    assert measured["fixed_percent"] > 30
+
+
+def test_a_factory_receiver_gives_epochs_only_while_it_is_set_up():
+    bursts = [Burst(tenth / 10, b"epoch", tag_ns=tenth + 1) for tenth in range(0, 80, 2)]
+    receiver = FactoryUblox(bursts, power_cycles_s=[4])
+
+    def exchange(message, baud, now_s):
+        for byte in message.serialize():
+            receiver.hear(byte, baud)
+        return [(sent.data[:6], sent.baud) for sent in receiver.transmit(now_s, now_s + 0.9)]
+
+    poll = UBXMessage("MON", "MON-VER", POLL)
+    keys = [("CFG_UART1_BAUDRATE", 230400), ("CFG_MSGOUT_UBX_RXM_RAWX_UART1", 1)]
+    keys += [("CFG_UART1OUTPROT_NMEA", 0), ("CFG_RATE_MEAS", 200)]
+    assert exchange(poll, 230400, 0) == [(b"$GNGGA", 38400)]
+    assert exchange(poll, 38400, 1) == [(b"\xb5\x62\x0a\x04\xa0\x00", 38400), (b"$GNGGA", 38400)]
+    answer, *epochs = exchange(UBXMessage.config_set(1, 0, keys), 38400, 2)
+    assert (answer, epochs) == ((b"\xb5\x62\x05\x01\x02\x00", 38400), [(b"epoch", 230400)] * 5)
+    assert exchange(poll, 38400, 4) == []
+    assert exchange(poll, 230400, 5) == [(b"$GNGGA", 38400)]
+    assert receiver.set_up_s == [2, None]
+
+
+def test_ubx_answers_are_told_from_lines_and_read_to_the_finer_position():
+    place = {"iTOW": 1200, "lon": 139.0, "lat": 35.0, "height": 2570}
+    pvt = UBXMessage("NAV", "NAV-PVT", GET, gnssFixOk=1, carrSoln=2, numSV=10, lastCorrectionAge=2, **place)
+    finer = UBXMessage("NAV", "NAV-HPPOSLLH", GET, **place | {"height": 2670})
+    data = b"$first\r\n" + pvt.serialize() + finer.serialize() + b"$second\r\n" + pvt.serialize()[:30]
+    lines, frames = split_output(Capture(bytearray(data), list(range(len(data)))))
+    assert lines == [(0, "$first"), (152, "$second")]
+    ((time_s, fine),), ((_, coarse),) = read_ubx(frames), read_ubx(frames[:1])
+    assert (time_s, fine.time_ns, fine.quality, len(fine.satellites), fine.age_s) == (8, 1.2e9, 1, 10, 1)
+    assert math.dist(fine.position_um, coarse.position_um) == pytest.approx(100_000, abs=10)
+
+
 def test_it_fails_when_the_emulated_pico_computes_something_else(
     hil, pico_image, faulty_package, monkeypatch
 ):
@@ -269,6 +321,8 @@ def test_a_live_board_that_skips_and_lags_is_still_compared_with_like():
     assert (measured["unanswered_epochs"], measured["same_quality_percent"]) == (1, 100)
     assert measured["difference_m"]["max"] < 0.001
     assert measured["latency_ms"] == {"min": 120, "median": 120, "p99": 120, "max": 120}
+    (failure,) = figures.failures(measured, {"--max-unanswered": 1, "--min-satellites": 40})
+    assert failure.startswith("satellites.median is ") and failure.endswith("past --min-satellites 40")
     assert list(figures.failures(measured, {"--max-latency": 150, "--max-load": 70})) == [
         "unanswered_epochs is 1, past --max-unanswered 0",
         "load_percent has no value, so --max-load 70 is not met",
@@ -298,6 +352,7 @@ def test_a_damaged_line_is_no_answer(line):
         ("--port absent --duration 1", "absent: no such port"),
         ("--port a --console b", "--console goes with --uarts"),
         ("--uarts a b --duration 2 --rover-baud 9600", "the line has 9600; raise --rover-baud"),
+        ("--port a --cpu-mhz 125", "--cpu-mhz goes with --emulate"),
         ("--port a --base b", "--base and --date go with a rover's recording"),
         ("rover.ubx --port a --speed 3", "only --duration and --cold go with a recording"),
         ("rover.ubx --port a --json rover.ubx", "this is also an input"),

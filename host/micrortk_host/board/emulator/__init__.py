@@ -1,18 +1,20 @@
-"""A Raspberry Pi Pico, emulated by rp2040js in the board's own time.
+"""A Raspberry Pi Pico or Pico W, emulated by rp2040js in the board's own time.
 
 Cycles and flash cache misses are counted at the clock that the board sets, and the UARTs run at its baud
 rates. The file system is read-only.
 """
 
 import base64
+import contextlib
 import json
+import shutil
 import struct
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple, Protocol
 
 from micrortk_host.board import node
 from micrortk_host.board.capture import Capture
@@ -21,8 +23,23 @@ from micrortk_host.errors import UserError
 from micrortk_host.extras import require
 
 RP2040JS_VERSION = "1.4.3"
+_REPORT_S = 0.02  # Of board time; a receiver answers within this.
 
 Bursts = Iterable[tuple[float, bytes]]  # Seconds after the board is ready, and the bytes to send then.
+
+
+class Transmission(NamedTuple):
+    time_s: float
+    data: bytes
+    baud: int  # At any other rate the board hears noise.
+
+
+class Receiver(Protocol):
+    """A device on UART 0 that listens to the board."""
+
+    def hear(self, byte: int, baud: float) -> None: ...
+
+    def transmit(self, now_s: float, until_s: float) -> Iterable[Transmission]: ...
 
 
 @dataclass
@@ -39,6 +56,8 @@ class Run:
     ended: bool = False  # The script or main.py returned before the time was up.
     restarted: bool = False  # The watchdog fired, which ends the run.
     traceback: str = ""
+    cpu_mhz: float = 0.0  # At the end.
+    core_mv: int = 0
 
 
 class BoardError(UserError):
@@ -57,6 +76,8 @@ def run(
     uart0: Bursts = (),
     uart1: Bursts = (),
     usb: Bursts = (),
+    caster: Bursts = (),
+    receiver: Receiver | None = None,
     ready: str | None = None,
     until: str = "",
     duration_s: float = 30.0,
@@ -67,7 +88,7 @@ def run(
 
     The bursts start when the USB console has printed `ready`: by default the rover's greeting, or
     at once for a script. The run ends `duration_s` later, when the console prints `until`, or when the
-    program does. `progress` is told the board's time now and then.
+    program does. `progress` is told the board's time now and then. `caster` needs `add_wifi_stand_in`.
     """
     package = node.find_package("rp2040js")
     if package is None:
@@ -81,6 +102,9 @@ def run(
         "script": script,
         "uarts": [_encoded(uart0), _encoded(uart1)],
         "usb": _encoded(usb),
+        "caster": _encoded(caster),
+        "receiver": receiver is not None,
+        "report_s": _REPORT_S,
         "ready": ready,
         "until": until,
         "duration_s": duration_s,
@@ -91,7 +115,8 @@ def run(
         Path(scratch, "bootrom").write_bytes(struct.pack(f"<{len(words)}I", *words))
         Path(scratch, "flash").write_bytes(flash.contents(image, folder))
         Path(scratch, "settings.json").write_text(json.dumps(settings))
-        result = _collect(_events(scratch), progress)
+        with _node(scratch) as (events, answers):
+            result = _collect(events, answers, receiver, progress)
     if result.traceback:
         raise BoardError(f"the emulated board failed: {result.traceback}", result)
     said = result.usb.text[-200:]
@@ -105,17 +130,27 @@ def run(
     return result
 
 
-def _encoded(bursts: Bursts) -> list[tuple[float, str]]:
-    return [(time_s, base64.b64encode(data).decode()) for time_s, data in bursts]
+def add_wifi_stand_in(folder: Path) -> None:
+    """Lets the board's NTRIP client reach `caster`, at any numeric address."""
+    shutil.copy(Path(__file__).with_name("wifi_stand_in.py"), folder)
+    (folder / "boot.py").write_text(
+        "import sys\nsys.modules['network'] = sys.modules['socket'] = __import__('wifi_stand_in')\n"
+    )
 
 
-def _events(folder: str) -> Iterator[list[Any]]:
+def _encoded(bursts: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    return [(time_s, base64.b64encode(data).decode(), *baud) for time_s, data, *baud in bursts]
+
+
+@contextlib.contextmanager
+def _node(folder: str) -> Iterator[tuple[Iterator[list[Any]], IO[str]]]:
+    """The events of pico.js, and its input."""
     command = ["node", str(Path(__file__).with_name("pico.js"))]
-    with subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
-        assert process.stdout
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, cwd=folder, stdin=pipe, stdout=pipe, encoding="utf-8") as process:
+        assert process.stdin and process.stdout
         try:
-            for line in process.stdout:
-                yield from json.loads(line)
+            yield (event for line in process.stdout for event in json.loads(line)), process.stdin
         except BaseException:
             process.kill()
             raise
@@ -123,7 +158,12 @@ def _events(folder: str) -> Iterator[list[Any]]:
         raise UserError(f"the emulator ended with status {process.returncode}")
 
 
-def _collect(events: Iterable[list[Any]], progress: Callable[[float], object] | None) -> Run:
+def _collect(
+    events: Iterable[list[Any]],
+    answers: IO[str],
+    receiver: Receiver | None,
+    progress: Callable[[float], object] | None,
+) -> Run:
     result = Run()
     captures = {0: result.uarts[0], 1: result.uarts[1], "usb": result.usb}
     for nanos, what, port, value in events:
@@ -139,12 +179,22 @@ def _collect(events: Iterable[list[Any]], progress: Callable[[float], object] | 
                 capture.times_s = [earlier_s - time_s for earlier_s in capture.times_s]
         elif what == "traceback":
             result.traceback += chr(value) if chr(value) != "\r" else ""
+        elif what == "fault":
+            result.traceback = f"a hard fault: {value}"
+        elif what == "heard" and receiver:
+            receiver.hear(*value)
         elif what == "restart":
             result.restarted = True
         elif what == "end":
             result.ended, result.lost_bytes = value["ended"], tuple(value["lost_bytes"])
-        elif progress and result.boot_s is not None:
-            progress(time_s)
+            result.cpu_mhz, result.core_mv = value["cpu_mhz"], value["core_mv"]
+        elif what == "tick":
+            playing = result.boot_s is not None
+            if receiver:
+                due = receiver.transmit(time_s, time_s + 2 * _REPORT_S) if playing else ()
+                print(json.dumps(_encoded(due)), file=answers, flush=True)
+            if progress and playing:
+                progress(time_s)
     console = result.usb.text
     if result.ended and (start := console.rfind("Traceback (most recent call last)")) >= 0:
         result.traceback = result.traceback or console[start:].partition("\nMicroPython ")[0]  # Of main.py.

@@ -7,14 +7,19 @@ const [FLAG_REGISTER, LEVEL_REGISTER] = [0x18, 0x34];
 const [BUSY, TX_FULL, TX_EMPTY] = [1 << 3, 1 << 5, 1 << 7];
 const [RX_INTERRUPT, TX_INTERRUPT, TIMEOUT_INTERRUPT] = [1 << 4, 1 << 5, 1 << 6];
 const FALLBACK_BAUD = 115200; // While the board has set none.
+const BAUD_TOLERANCE = 0.03;
+const NOISE_MASK = 0xf8; // What a wrong baud rate leaves of a byte here; no frame starts so.
 
 class TimedUart {
-  // onByte is called as each byte's start bit leaves.
-  constructor(chip, uart, clock, onByte) {
-    Object.assign(this, { uart, clock, onByte });
+  // onByte is given each byte and the baud rate, as its start bit leaves.
+  constructor(chip, uart, clock, onByte, onBurstEnd) {
+    Object.assign(this, { uart, clock, onByte, onBurstEnd });
     this.levels = 0b010010;
     this.sending = []; // The first is in the shift register, the rest are in the FIFO.
     this.lostBytes = 0;
+    this.bursts = []; // The first is arriving, with `arrived` of its bytes in.
+    this.arrived = 0;
+    this.arrival = clock.createAlarm(() => this.arrive());
     this.sent = clock.createAlarm(() => this.finishByte());
     this.silence = clock.createAlarm(() => uart.rxFIFO.empty || this.raise(TIMEOUT_INTERRUPT));
 
@@ -32,8 +37,12 @@ class TimedUart {
     uart.writeUint32 = (offset, value) => (offset === LEVEL_REGISTER ? (this.levels = value) : write(offset, value));
   }
 
+  get baud() {
+    return this.uart.baudDivider ? this.uart.baudRate : FALLBACK_BAUD;
+  }
+
   get byteNanos() {
-    return 1e10 / (this.uart.baudDivider ? this.uart.baudRate : FALLBACK_BAUD); // Ten bits.
+    return 1e10 / this.baud; // Ten bits.
   }
 
   raise(interrupt) {
@@ -51,7 +60,7 @@ class TimedUart {
   }
 
   startByte() {
-    this.onByte(this.sending[0]);
+    this.onByte(this.sending[0], this.baud);
     this.sent.schedule(this.byteNanos);
   }
 
@@ -68,23 +77,26 @@ class TimedUart {
     this.raise(RX_INTERRUPT);
   }
 
-  // Plays [nanos, bytes] bursts in order at the UART's own baud rate; one that is due early waits its turn.
-  play(bursts, onBurstEnd) {
-    let [burst, next] = [0, 0];
-    const arrival = this.clock.createAlarm(() => {
-      const bytes = bursts[burst][1];
-      if (next < bytes.length) this.receive(bytes[next++]);
-      if (next === bytes.length) {
-        onBurstEnd();
-        [burst, next] = [burst + 1, 0];
-      }
-      scheduleByte();
-    });
-    const scheduleByte = () => {
-      if (burst === bursts.length) return;
-      arrival.schedule(Math.max(0, bursts[burst][0] - this.clock.nanos) + this.byteNanos);
-    };
-    scheduleByte();
+  // A burst that is due early waits its turn. Without a baud rate, it comes at the UART's own.
+  play(nanos, bytes, baud) {
+    if (this.bursts.push({ nanos, bytes, baud }) === 1) this.awaitByte();
+  }
+
+  awaitByte() {
+    const { nanos, baud } = this.bursts[0];
+    this.arrival.schedule(Math.max(0, nanos - this.clock.nanos) + (baud ? 1e10 / baud : this.byteNanos));
+  }
+
+  arrive() {
+    const { bytes, baud } = this.bursts[0];
+    const inTune = !baud || Math.abs(this.baud / baud - 1) < BAUD_TOLERANCE;
+    if (this.arrived < bytes.length) this.receive(bytes[this.arrived++] & (inTune ? 0xff : NOISE_MASK));
+    if (this.arrived === bytes.length) {
+      this.onBurstEnd();
+      this.bursts.shift();
+      this.arrived = 0;
+    }
+    if (this.bursts.length) this.awaitByte();
   }
 }
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from math import inf
 
 from micrortk.gnss.solution import Solution
-from micrortk.gnss.time import DAY_S, SECOND_NS, leap_seconds, nearest
+from micrortk.gnss.time import DAY_S, SECOND_NS, WEEK_S, leap_seconds, nearest
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
-from micrortk_host.checking.hil.gga import read_gga
+from micrortk_host.checking.hil.answers import read_gga, read_ubx
 from micrortk_host.checking.hil.playlist import Playlist
 from micrortk_host.checking.hil.targets import Trial
 from micrortk_host.formats.encode.bursts import Burst
@@ -110,7 +110,10 @@ def _answers(playlist: Playlist, trial: Trial) -> dict[int, tuple[Solution, floa
 
 
 def _dated(trial: Trial, start_ns: int) -> Iterator[tuple[float, Solution]]:
-    """GGA holds only the time of day."""
+    """GGA holds only the time of day, and UBX here only the time of the week."""
+    for time_s, answer in read_ubx(trial.frames):
+        answer.time_ns = nearest(answer.time_ns, WEEK_S * SECOND_NS, start_ns + round(time_s * SECOND_NS))
+        yield time_s, answer
     for time_s, line in trial.lines:
         if solution := read_gga(line):
             now_ns = start_ns + round(time_s * SECOND_NS)

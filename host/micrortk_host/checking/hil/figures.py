@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from micrortk.gnss.solution import FIXED
+from micrortk_host.checking.hil.answers import as_gga_tells
 from micrortk_host.checking.hil.comparison import Comparison
-from micrortk_host.checking.hil.gga import as_gga_tells
 from micrortk_host.checking.hil.playlist import Playlist
 from micrortk_host.checking.hil.targets import Trial
 
@@ -33,6 +33,7 @@ LIMITS = (
     Limit("--max-lost-frames", "lost_frames", 0, "frames that were sent whole and arrived damaged"),
     Limit("--max-faults", "faults", 0, "exceptions that the board's loop caught"),
     Limit("--min-fixed", "fixed_percent", None, "percent of epochs"),
+    Limit("--min-satellites", "satellites.median", None, "used in a position, in the median"),
     Limit("--max-first-fix", "fix_after_ephemerides_s", None, "seconds from the first position to a fix"),
     Limit("--max-latency", "latency_ms.p99", None, "milliseconds at the 99th percentile"),
     Limit("--max-load", "load_percent", None, "percent, over the second half"),
@@ -90,6 +91,8 @@ def measure(playlist: Playlist, trial: Trial, comparison: Comparison) -> Figures
         else None,
         "faults": last.get("faults"),
         "last_fault": last.get("last_fault"),
+        "cpu_mhz": trial.cpu_mhz,
+        "receiver_set_up_s": trial.set_up_s,
     }
 
 
@@ -99,6 +102,8 @@ def failures(figures: Figures, given: Mapping[str, float | None]) -> Iterator[st
         yield "the board gave no position"
     if figures["free_heap_bytes"] == 0:
         yield "the board ran out of memory"
+    if None in (figures["receiver_set_up_s"] or ()):
+        yield "the board did not set the receiver up each time that it was switched on"
     for limit in LIMITS:
         name, _, part = limit.figure.partition(".")
         value = figures[name] and figures[name][part] if part else figures[name]
@@ -120,8 +125,12 @@ def table(figures: Figures) -> dict[str, str]:
         return "-" if value is None else layout.format(value * scale)
 
     satellites = figures["satellites"]
+    emulated = {"clock": show("cpu_mhz", "{:g} MHz")} if figures["cpu_mhz"] else {}
+    if set_up_s := figures["receiver_set_up_s"]:
+        emulated["receiver set up"] = ", ".join("never" if at is None else f"at {at:g} s" for at in set_up_s)
     return {
         "played": f"{figures['source']}, {show('duration_s')} s",
+        **emulated,
         "epochs": f"{show('epochs')}, unanswered {show('unanswered_epochs')}",
         "fixed": show("fixed_percent", "{:g}%"),
         "first position": show("first_position_s", "{:g} s"),

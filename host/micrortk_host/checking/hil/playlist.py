@@ -42,17 +42,23 @@ class Playlist:
     @property
     def duration_s(self) -> float:
         """To one interval after the last epoch."""
-        times_s = [burst.time_s for burst in self.rover if burst.tag_ns is not None]
-        intervals_s = [later - earlier for earlier, later in pairwise(times_s) if later > earlier]
-        return times_s[-1] + median(intervals_s or [1.0])
+        return self._epoch_times_s()[-1] + self.interval_s
+
+    @property
+    def interval_s(self) -> float:
+        times_s = self._epoch_times_s()
+        return median([later - earlier for earlier, later in pairwise(times_s) if later > earlier] or [1.0])
+
+    def _epoch_times_s(self) -> list[float]:
+        return [burst.time_s for burst in self.rover if burst.tag_ns is not None]
 
     def in_order(self) -> list[tuple[str, Burst]]:
         """By time; of one instant, the base goes first."""
         bursts = [("base", burst) for burst in self.base] + [("rover", burst) for burst in self.rover]
         return sorted(bursts, key=lambda pair: pair[1].time_s - _SAME_INSTANT_S * (pair[0] == "base"))
 
-    def settings(self) -> str:
-        """The settings file that makes a board solve as the PC does."""
+    def settings(self, **further: object) -> str:
+        """The settings file that makes a board solve as the PC does, with `further` keys."""
         values = {"receiver": "other", "date": "{}-{:02}-{:02}".format(*to_calendar(self.start_ns))}
         if not self.base:
             values["base_input"] = "none"
@@ -61,7 +67,7 @@ class Playlist:
                 values[name.removesuffix("_um")] = " ".join(f"{part_um / 1e6:.6f}" for part_um in value)
             else:
                 values[name] = f"{value:.6f}" if isinstance(value, float) else str(value)
-        return "".join(f"{key} = {value}\n" for key, value in values.items())
+        return "".join(f"{key} = {value}\n" for key, value in (values | further).items())
 
 
 def from_simulation(simulation: Simulation, choices: dict[str, Any], warm: bool = True) -> Playlist:
