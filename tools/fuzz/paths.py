@@ -12,7 +12,7 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["micrortk_host.simulator"]):
-    from micrortk_host.simulator.path_files import parse_path
+    from micrortk_host.simulator.paths.files import parse_path
 
 OPENINGS = (
     b"",

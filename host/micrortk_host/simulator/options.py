@@ -12,8 +12,8 @@ from micrortk_host.errors import UserError
 from micrortk_host.formats.inputs import is_epoch, read_records
 from micrortk_host.processing.session.schedule import is_ephemeris
 from micrortk_host.simulator.faults import FAULTS, Fault
-from micrortk_host.simulator.path_files import load_path
 from micrortk_host.simulator.paths import SHAPES
+from micrortk_host.simulator.paths.files import load_path
 from micrortk_host.simulator.scenario import Scenario
 from micrortk_host.simulator.signals import BAND_PLANS
 from micrortk_host.simulator.simulation import Simulation

@@ -13,15 +13,15 @@ from micrortk.gnss.time import SECOND_NS
 from micrortk_host.formats.encode.schedule import Schedule
 from micrortk_host.formats.encode.units import Ephemeris
 from micrortk_host.simulator import earth, link, paths
-from micrortk_host.simulator.antenna import Clock, arrivals
-from micrortk_host.simulator.atmosphere import Atmosphere
-from micrortk_host.simulator.constellation import built_in_navigation
 from micrortk_host.simulator.earth import Array
 from micrortk_host.simulator.faults import BaseChange, ClockJump, Fault
-from micrortk_host.simulator.receiver import Receiver
+from micrortk_host.simulator.measurement.antenna import Clock, arrivals
+from micrortk_host.simulator.measurement.atmosphere import Atmosphere
+from micrortk_host.simulator.measurement.constellation import built_in_navigation
+from micrortk_host.simulator.measurement.receiver import Receiver
+from micrortk_host.simulator.measurement.sky import Sky
 from micrortk_host.simulator.scenario import Scenario
 from micrortk_host.simulator.signals import signals_of
-from micrortk_host.simulator.sky import Sky
 from micrortk_host.simulator.truth import Truth
 
 _RECEIVER_NAME = "U-BLOX SIMULATED"

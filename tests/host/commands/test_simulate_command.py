@@ -15,7 +15,7 @@ from micrortk_host.cli import main
 from micrortk_host.simulator import BlockedSky, Slip
 from micrortk_host.simulator.earth import to_geodetic
 from micrortk_host.simulator.options import parse_fault
-from micrortk_host.simulator.path_files import parse_path
+from micrortk_host.simulator.paths.files import parse_path
 
 CSV = "time,latitude,longitude,height\n0,47.0,8.0,500.5\n10,47.001,8.0,501\n20,47.001,8.001,502\n"
 GPX = """<?xml version="1.0" encoding="UTF-8"?>

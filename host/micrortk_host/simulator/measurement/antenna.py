@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from micrortk_host.simulator.atmosphere import Atmosphere
 from micrortk_host.simulator.earth import LIGHT_MPS, Array, dot, horizon
 from micrortk_host.simulator.faults import ClockJump
+from micrortk_host.simulator.measurement.atmosphere import Atmosphere
+from micrortk_host.simulator.measurement.sky import Sky
 from micrortk_host.simulator.paths import Path
-from micrortk_host.simulator.sky import Sky
 
 _BATCH = 128  # Epochs worked out at once.
 _STEP_S = 0.005  # Rates are differences over twice this, so that they share no formula with a solver's.

@@ -12,8 +12,8 @@ import numpy as np
 from micrortk.models.earth.geoid import separation_mm
 from micrortk_host.errors import UserError
 from micrortk_host.simulator.earth import Array, length, to_ecef, to_geodetic
-from micrortk_host.simulator.path_table import Point, read_table
 from micrortk_host.simulator.paths import Waypoints
+from micrortk_host.simulator.paths.table import Point, read_table
 
 MOST_BYTES = 64 << 20
 _FASTEST_MPS = 1000

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from micrortk.gnss.observations import HALF_CYCLE, SLIP, Epoch, Observation, Station
 from micrortk.gnss.signals import GPS, QZSS, system_of
-from micrortk_host.simulator.antenna import Arrival
 from micrortk_host.simulator.earth import LIGHT_MPS, Array
 from micrortk_host.simulator.faults import BlockedSky, Fault, Outlier, Slip
+from micrortk_host.simulator.measurement.antenna import Arrival
 from micrortk_host.simulator.scenario import Scenario
 from micrortk_host.simulator.signals import L1_HZ, Signal
 
