@@ -7,6 +7,7 @@ for kind, record in simulation.events(): ...
 from micrortk_host.simulator.faults import (
     BaseChange,
     BlockedSky,
+    Canopy,
     ClockJump,
     CorruptBytes,
     Fault,
@@ -14,6 +15,7 @@ from micrortk_host.simulator.faults import (
     LinkOutage,
     Outlier,
     Slip,
+    Street,
 )
 from micrortk_host.simulator.scenario import Scenario
 from micrortk_host.simulator.simulation import Simulation
@@ -22,6 +24,7 @@ from micrortk_host.simulator.truth import Truth
 __all__ = [
     "BaseChange",
     "BlockedSky",
+    "Canopy",
     "ClockJump",
     "CorruptBytes",
     "Fault",
@@ -31,5 +34,6 @@ __all__ = [
     "Scenario",
     "Simulation",
     "Slip",
+    "Street",
     "Truth",
 ]

@@ -8,6 +8,8 @@ from typing import Literal
 
 Receiver = Literal["rover", "base"]
 
+_TO_THE_END_S = 7 * 86400.0
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -21,6 +23,9 @@ class Fault:
         for name in ("duration_s", "satellites", "delay_s", "share", "baseline_m", "half_cycle_s"):
             if getattr(self, name, 0) < 0:
                 raise ValueError(f"{name} cannot be negative")
+        for name, highest in (("density", 3), ("height_ratio", 100)):
+            if not 0 <= getattr(self, name, 0) <= highest:
+                raise ValueError(f"{name} must be from 0 to {highest}")
         if abs(getattr(self, "step_s", 0)) > 0.02:
             raise ValueError("step_s must be within 0.02")
 
@@ -60,6 +65,23 @@ class BlockedSky(Fault):
     duration_s: float = 5.0
     below_deg: float = 90.0
     half_cycle_s: float = 2.0  # How long the signals that carry data bits stay flagged afterwards.
+
+
+@dataclass(frozen=True)
+class Canopy(Fault):
+    """Trees weaken the signals, and add errors of metres to codes and centimetres to phases, for minutes."""
+
+    duration_s: float = _TO_THE_END_S
+    density: float = 1.0  # Times the loss in a measured forest.
+
+
+@dataclass(frozen=True)
+class Street(Fault):
+    """Buildings on both sides hide satellites, some of which still arrive by a reflection."""
+
+    duration_s: float = _TO_THE_END_S
+    height_ratio: float = 1.2  # The buildings' usual height over their distance; this is Hong Kong's.
+    heading_deg: float = 0.0  # The street's direction.
 
 
 @dataclass(frozen=True)
@@ -107,6 +129,8 @@ FAULTS: dict[str, type[Fault]] = {
     "slip": Slip,
     "outlier": Outlier,
     "blocked-sky": BlockedSky,
+    "canopy": Canopy,
+    "street": Street,
     "clock-jump": ClockJump,
     "link-outage": LinkOutage,
     "latency": Latency,

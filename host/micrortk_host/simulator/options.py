@@ -69,6 +69,8 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for name in ("noise", "multipath", "ionosphere", "troposphere", "orbit_error"):
         add(f"--{name.replace('_', '-')}-scale", name, "FACTOR", "times the usual size")
+    ripples = "ripples in the ionosphere; try 8 for noon at a low latitude"
+    add("--ionosphere-gradient", "ionosphere_gradient_ppm", "MM/KM", ripples)
     example = f"such as slip@20,flagged=no; the kinds are {', '.join(FAULTS)}"
     add("--fault", "faults", "KIND@SECONDS[,KEY=VALUE]", example, type=parse_fault, action="append")
     group.add_argument(

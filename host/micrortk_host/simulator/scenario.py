@@ -28,6 +28,7 @@ _LIMITS = {
     "ionosphere": (0, 100),
     "troposphere": (0, 100),
     "orbit_error": (0, 100),
+    "ionosphere_gradient_ppm": (0, 100),
 }
 
 
@@ -68,6 +69,9 @@ class Scenario:
     orbit_error: float = 1.0
 
     faults: Sequence[Fault] = ()
+
+    # Ripples in the ionosphere, as around noon at low latitudes: the RMS slope of the vertical delay on L1.
+    ionosphere_gradient_ppm: float = 0.0
 
     def __post_init__(self) -> None:
         for field in fields(self):

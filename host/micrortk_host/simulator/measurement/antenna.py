@@ -48,6 +48,7 @@ class Arrival:
     range_rate_mps: Array
     ionosphere_m: Array  # Of a code on GPS L1.
     sin_elevation: Array
+    azimuth_rad: Array
 
 
 def arrivals(sky: Sky, atmosphere: Atmosphere, path: Path, clock: Clock, tags_s: Array) -> Iterator[Arrival]:
@@ -63,8 +64,12 @@ def arrivals(sky: Sky, atmosphere: Atmosphere, path: Path, clock: Clock, tags_s:
         batch_s = tags_s[first : first + _BATCH]
         ranges_m, directions, sines = receive(batch_s, 0.0)
         rates_mps = (receive(batch_s, _STEP_S)[0] - receive(batch_s, -_STEP_S)[0]) / (2 * _STEP_S)
-        ionosphere_m = atmosphere.ionosphere_m(batch_s, path(clock.true_times_s(batch_s)), directions)
+        antennas_m = path(clock.true_times_s(batch_s))
+        ionosphere_m = atmosphere.ionosphere_m(batch_s, antennas_m, directions)
+        east, north, _ = horizon(antennas_m)
+        azimuths_rad = np.arctan2(dot(directions, east[:, None]), dot(directions, north[:, None]))
         codes_m = ranges_m + LIGHT_MPS * clock.jumped_s(batch_s)[:, None]
         phases_m = ranges_m + LIGHT_MPS * clock.jumped_s(batch_s, phase=True)[:, None]
+        columns = codes_m, phases_m, rates_mps, ionosphere_m, sines, azimuths_rad
         for row, tag_s in enumerate(batch_s.tolist()):
-            yield Arrival(tag_s, codes_m[row], phases_m[row], rates_mps[row], ionosphere_m[row], sines[row])
+            yield Arrival(tag_s, *(column[row] for column in columns))

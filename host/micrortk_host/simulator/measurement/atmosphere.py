@@ -40,6 +40,8 @@ class Atmosphere:
         self._scenario = scenario
         self._disturbance = _Waves(random, 500e3, 120.0, 1e-6)
         self._weather = _Waves(random, 300e3, 10.0, 0.2e-6)
+        # A medium-scale travelling disturbance has a wavelength and a speed of this order.
+        self._ripples = _Waves(random, 200e3, 120.0, scenario.ionosphere_gradient_ppm * 1e-6)
 
     def ionosphere_m(self, times_s: Array, antennas_m: Array, directions: Array) -> Array:
         """Of a code on GPS L1, through a thin shell that is densest at two in the afternoon."""
@@ -53,7 +55,10 @@ class Atmosphere:
         vertical_m = (
             1.7 + 3.8 * np.maximum(daylight, 0) ** 1.5 + self._disturbance.at(pierce_m, times_s[:, None])
         )
-        return np.asarray(self._scenario.ionosphere * vertical_m * _SHELL_M / across_m)
+        vertical_m *= self._scenario.ionosphere
+        if self._scenario.ionosphere_gradient_ppm:
+            vertical_m = np.maximum(vertical_m + self._ripples.at(pierce_m, times_s[:, None]), 0)
+        return np.asarray(vertical_m * _SHELL_M / across_m)
 
     def troposphere_m(self, times_s: Array, antennas_m: Array, sin_elevations: Array) -> Array:
         latitude, _, height_m = to_geodetic(antennas_m)

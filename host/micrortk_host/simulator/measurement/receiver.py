@@ -10,6 +10,7 @@ from micrortk.gnss.signals import GPS, QZSS, system_of
 from micrortk_host.simulator.earth import LIGHT_MPS, Array
 from micrortk_host.simulator.faults import BlockedSky, Fault, Outlier, Slip
 from micrortk_host.simulator.measurement.antenna import Arrival
+from micrortk_host.simulator.measurement.surroundings import Disturbance, Surroundings
 from micrortk_host.simulator.scenario import Scenario
 from micrortk_host.simulator.signals import L1_HZ, Signal
 
@@ -19,6 +20,12 @@ _MULTIPATH = np.array([[0.3], [0.002], [0.0]])
 # Reflections change slowly at a standing antenna, and quickly at a moving one.
 _STANDING_CORRELATION_S, _MOVING_CORRELATION_S = 60.0, 5.0
 _STRENGTH_OFFSET_DB = {"2L": -4.0, "2C": -3.0, "5Q": 1.0, "5P": 1.0}
+# Among trees and buildings: the strengths below which a code and a phase were lost in the forest recordings.
+_WEAKEST_CODE_DBHZ, _WEAKEST_PHASE_DBHZ = 25.0, 28.5
+_RELOCK_MARGIN_DB = 2.0  # Fitted to their number of slips.
+_PREAMBLE_WAIT_S = (
+    3.0  # Half a GPS subframe: so long a regained phase with data bits may be half a cycle off.
+)
 
 
 class Receiver:
@@ -62,14 +69,23 @@ class Receiver:
         self._multipath = random.normal(size=(3, count))
         self._tracked = np.ones(count, bool)
         self._doubtful_until_s = np.full(count, -np.inf)  # Until when a phase may be half a cycle off.
+        self._locked = np.ones(count, bool)  # A tracked signal without this has no phase.
+        self._surroundings = Surroundings(
+            faults, [scenario.seed, 5, station.identifier], self._columns, moving
+        )
         self._victims: dict[int, Array] = {}
         self._last_tag_s: float | None = None
 
     def measure(self, time_ns: int, arrival: Arrival) -> Epoch:
         sines = arrival.sin_elevation[self._columns]
-        flags = self._track(arrival.tag_s, sines)
-        strengths_dbhz = self._zenith_dbhz - 14 * (1 - np.clip(sines, 0, 1)) ** 1.5
-        errors = self._errors(arrival.tag_s) * 10 ** ((45 - strengths_dbhz) / 20)
+        disturbance = self._surroundings.at(arrival.tag_s, sines, arrival.azimuth_rad[self._columns])
+        open_sky_dbhz = self._zenith_dbhz - 14 * (1 - np.clip(sines, 0, 1)) ** 1.5
+        strengths_dbhz = np.maximum(open_sky_dbhz - (disturbance.loss_db if disturbance else 0), 0)
+        flags = self._track(arrival.tag_s, sines, strengths_dbhz, disturbance)
+        noise_gain = 10 ** ((open_sky_dbhz - strengths_dbhz) / 20)
+        errors = self._errors(arrival.tag_s, noise_gain) * 10 ** ((45 - open_sky_dbhz) / 20)
+        if disturbance:
+            errors += disturbance.code_m, disturbance.phase_m, disturbance.range_rate_mps
         errors += self._strike(arrival.tag_s, sines, flags)
         self._last_tag_s = arrival.tag_s
 
@@ -84,11 +100,19 @@ class Receiver:
         observations = []
         for index in np.flatnonzero(self._tracked).tolist():
             signal, (code_um, phase_um, strength_dbhz, flag) = self._signals[index], integers[index].tolist()
-            measured = code_um, phase_um, float(rates_mps[index]), strength_dbhz, flag
+            measured = (
+                code_um,
+                phase_um if self._locked[index] else None,
+                float(rates_mps[index]),
+                strength_dbhz,
+                flag,
+            )
             observations.append(Observation(signal.satellite, signal.name, signal.carrier_hz, *measured))
         return Epoch(time_ns, observations, self._station)
 
-    def _track(self, tag_s: float, sines: Array) -> NDArray[np.int64]:
+    def _track(
+        self, tag_s: float, sines: Array, strengths_dbhz: Array, disturbance: Disturbance | None
+    ) -> NDArray[np.int64]:
         """Loses and acquires signals, and returns the flags that this raises."""
         visible = sines > np.sin(np.radians(self._scenario.elevation_mask_deg))
         for fault in self._faults:
@@ -96,23 +120,30 @@ class Receiver:
                 blocked = sines <= np.sin(np.radians(fault.below_deg))
                 visible &= ~blocked
                 self._doubtful_until_s[blocked & self._carries_data] = fault.end_s + fault.half_cycle_s
+        locked = visible.copy()
+        if disturbance:
+            visible &= strengths_dbhz >= _WEAKEST_CODE_DBHZ
+            locked &= strengths_dbhz >= _WEAKEST_PHASE_DBHZ + _RELOCK_MARGIN_DB * ~self._locked
+            self._locked &= ~disturbance.slipped
+            self._doubtful_until_s[locked & ~self._locked & self._carries_data] = tag_s + _PREAMBLE_WAIT_S
         doubtful = tag_s < self._doubtful_until_s
-        acquired = visible & ~self._tracked
+        acquired = locked & ~self._locked
         if acquired.any():
             halves = self._random.integers(-100, 100, len(sines)) / 2
             self._cycles[acquired] = np.where(doubtful, halves, np.floor(halves))[acquired]
         settled = ~doubtful & (self._cycles % 1 != 0)
         self._cycles[settled] += 0.5
-        self._tracked = visible
+        self._tracked, self._locked = visible, locked
         return np.asarray(SLIP * (acquired | settled) + HALF_CYCLE * doubtful)
 
-    def _errors(self, tag_s: float) -> Array:
+    def _errors(self, tag_s: float, noise_gain: Array) -> Array:
         """White noise, and multipath as a first-order Gauss-Markov process."""
         kept = 1.0 if self._last_tag_s is None else np.exp((self._last_tag_s - tag_s) / self._correlation_s)
         white, fresh = self._random.normal(size=(2, *self._multipath.shape))
         self._multipath = kept * self._multipath + np.sqrt(1 - kept * kept) * fresh
         scenario = self._scenario
-        return np.asarray(scenario.noise * _NOISE * white + scenario.multipath * _MULTIPATH * self._multipath)
+        noise = scenario.noise * _NOISE * white * noise_gain
+        return np.asarray(noise + scenario.multipath * _MULTIPATH * self._multipath)
 
     def _strike(self, tag_s: float, sines: Array, flags: NDArray[np.int64]) -> Array:
         """Applies the slips that are due, and returns the outliers of code, phase and range rate."""
