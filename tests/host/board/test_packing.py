@@ -21,6 +21,7 @@ from micrortk_host.board.packing import PackingError, pack
 from micrortk_host.board.packing.rover import pack_rover
 from micrortk_host.simulator.streams import base_bursts
 from mock_machine import MACHINE
+from random_programs import random_program
 
 NETWORK = """
 STA_IF = 0
@@ -168,7 +169,7 @@ def test_every_packed_module_loads_and_has_what_others_import(libraries, packed_
                 imports.add(ast.unparse(ast.ImportFrom(module, node.names, 0)))
     lines = [f"import {name}" for name in names.values()]
     lines = list(filter(can_load, lines + sorted(line for line in imports if " micrortk." in line)))
-    assert "import micrortk.protocols.novatel.navigation" in lines
+    assert "import micrortk.sbas_frames" in lines
     files = {"machine.py": b"", "board.py": b""}
     script = "".join(f"exec({line!r}, {{}})\n" for line in lines) + "print('done')"
     assert unix_micropython.run(script, files=files, package=libraries[1] / "micrortk") == "done\n"
@@ -260,9 +261,9 @@ class Alone:
     def both(self):
         return self._level + self._own
 def answer():
-    return Child().told(), Alone().both, getattr(Alone(), "spoken"), type(Alone()).__name__
+    return Child().told(), Alone().both, getattr(Alone(), "spoken"), type(Alone()).__name__ == "Alone"
 """
-    assert answer_of(main=main) == (13, 50, 40, "Alone")
+    assert answer_of(main=main) == (13, 50, 40, True)
 
 
 def test_a_late_import_stays_late_and_unused_code_goes():
@@ -281,21 +282,155 @@ def test_a_late_import_stays_late_and_unused_code_goes():
     ]
 
 
-def test_modules_move_to_the_top_unless_their_names_would_clash(answer_of):
-    imports = "".join(
-        f"    from micrortk.{name} import f\n    found += f()\n"
-        for name in ("a.same", "b.same", "b.a", "b.own")
-    )
+def test_modules_move_to_the_top_and_strings_that_name_them_follow(answer_of):
+    imports = "".join(f"    from micrortk.{name}.same import F\n    found += F[0]\n" for name in "ab")
     sources = {
-        "main": f"def answer():\n    found = ''\n{imports}    return found",
-        "a__same": "def f():\n    from micrortk.b.own import f\n    return '1' + f()",
-        "b__same": "def f():\n    return '2'",
-        "b__a": "def f():\n    return '3'",
-        "b__own": "def f():\n    return '4'",
+        "main": f"def answer():\n    found = ''\n{imports}"
+        "    return found + __import__('micrortk.b.own', None, None, ('read',)).read()",
+        "a__same": "F = ['1']",
+        "b__same": "F = ['2']",
+        "b__own": "def read():\n    return '3'",
     }
     homes = [name.removeprefix("micrortk.") for name in sorted(packed_program(**sources))]
-    assert homes == ["a.same", "b.a", "b.same", "main", "own"]
-    assert answer_of(**sources) == "14234"
+    assert homes == ["b_same", "main", "own", "same"]
+    assert answer_of(**sources) == "123"
+
+
+def functions_in(source):
+    return sum(isinstance(node, ast.FunctionDef | ast.comprehension) for node in ast.walk(ast.parse(source)))
+
+
+def test_inlining_keeps_the_order_of_events_and_every_way_to_return(answer_of):
+    main = """
+class Log:
+    def __init__(self):
+        self.entries, self.level = [], 1
+    def _raised(self, step=10):
+        self.level += step
+        return self.level
+    def _first_large(self, values):
+        for value in values:
+            if value > 5:
+                return value
+        else:
+            self.entries.append("none")
+        return -1
+    def _ratio(self, divisor):
+        try:
+            return 6 // divisor
+        except ZeroDivisionError as error:
+            self.entries.append(type(error).__name__)
+    def _counted(self, count):
+        while count:
+            count -= 1
+            yield count
+        return "end"
+    def steps(self, count):
+        yield (yield from self._counted(count)), count
+def answer():
+    log = Log()
+    found = [log.level + log._raised(), log.level]
+    for values in ([0, 7, 9], [2]):
+        found.append((log._first_large(values), log._ratio(values[0])))
+    return found, log.entries, list(log.steps(2))
+"""
+    entries = ["ZeroDivisionError", "none"]
+    assert answer_of(main=main) == ([12, 11, (7, None), (-1, 3)], entries, [1, 0, ("end", 2)])
+    assert functions_in(packed_program(main=main)["micrortk.main"]) == 3
+
+
+def test_a_method_that_another_class_has_too_is_not_inlined(answer_of):
+    main = """
+class Parent:
+    def kind(self):
+        return 1
+class Child(Parent):
+    def kind(self):
+        return 2
+def answer():
+    return [each.kind() for each in (Parent(), Child())]
+"""
+    assert answer_of(main=main) == [1, 2]
+
+
+def test_comprehensions_become_loops_that_leave_other_variables_alone(answer_of):
+    main = """
+def answer():
+    row, seen = [[1, 2], [3]], []
+    flat = [item for row in row for item in row if item != 2]
+    stopped = any(seen.append(item) or item > 0 for item in flat)
+    return row, flat, sum(item * item for item in flat), stopped, seen, all(item < 3 for item in flat)
+"""
+    assert answer_of(main=main) == ([[1, 2], [3]], [1, 3], 10, True, [1], False)
+    assert functions_in(packed_program(main=main)["micrortk.main"]) == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_programs_give_the_same_answers(seed, answer_of):
+    sources = {f"part{number}": random_program(40 * seed + number) for number in range(40)}
+    expected = []
+    for source in sources.values():
+        exec(source, scope := {})
+        expected.append(scope["outcome"]())
+    main = f"from micrortk import {', '.join(sources)}\ndef answer():\n    return "
+    main += ", ".join(f"{name}.outcome()" for name in sources)
+    assert answer_of(main=main, **sources) == tuple(expected)
+    assert functions_in(packed_program(main=main, **sources)["micrortk.main"]) < 0.8 * sum(
+        map(functions_in, sources.values())
+    )
+
+
+def test_what_only_the_start_needs_moves_into_the_code_that_is_forgotten(answer_of):
+    sources = {
+        "main": """
+from micrortk.core import Motor
+def forget(name):
+    pass
+def answer():
+    from micrortk.setup import build
+    motor = build(True)
+    forget("micrortk.setup")
+    return isinstance(motor, Motor), motor.gear.ratio, motor.scaled(2)
+""",
+        "setup": "from micrortk.core import Motor\ndef build(geared):\n    return Motor(geared=geared)",
+        "core": """
+def scaler():
+    return lambda value: 5 * value
+class Motor:
+    def __init__(self, geared):
+        self.scaled = scaler()
+        if not geared:
+            return
+        from micrortk.option import Gear
+        self.gear = Gear()
+""",
+        "option": "import math\nclass Gear:\n    def __init__(self):\n        self.ratio = math.floor(7.5)",
+    }
+    assert answer_of(**sources) == (True, 7, 10)
+    packed = packed_program(**sources)
+    assert [name for name, source in packed.items() if "7.5" in source or "__init__" in source] == [
+        "micrortk.setup"
+    ]
+    assert "lambda" not in packed["micrortk.setup"]  # It would keep the whole file on the heap.
+    assert "\nfrom .option" not in "\n" + packed["micrortk.setup"]
+
+
+def test_attributes_share_a_name_unless_an_object_may_have_both(answer_of):
+    main = """
+class Left:
+    def __init__(self):
+        self.first = 1
+class Right:
+    def __init__(self):
+        self.second, self.third = 2, 3
+def answer():
+    left = Left()
+    left.third = 4
+    return left.first, left.third, Right().second, Right().third
+"""
+    assert answer_of(main=main) == (1, 4, 2, 3)
+    nodes = ast.walk(ast.parse(packed_program(main=main)["micrortk.main"]))
+    assert len({node.attr for node in nodes if isinstance(node, ast.Attribute)}) == 2
 
 
 def test_constants_are_inlined_but_leave_float_arithmetic_to_the_board():
@@ -329,7 +464,10 @@ class Radio:
         ("def answer():\n    global count\n    count = 1", "line 2 has a Global"),
         ("from micrortk import other\ndef answer():\n    return other", "uses the module other"),
         ("from micrortk.other import absent\nanswer = absent", "absent is imported from it"),
-        ("from micrortk import other\nclass Same: pass\nanswer = Same, other.Same", "two classes named Same"),
+        (
+            "from micrortk import other\nclass Same: pass\nanswer = Same, other.Same, 'Same'",
+            "two classes named Same",
+        ),
     ],
 )
 def test_what_cannot_be_packed_safely_is_refused(main, message):

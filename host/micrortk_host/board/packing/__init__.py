@@ -1,23 +1,29 @@
 """Rewrites the firmware so that it takes less of a board's heap, and does just the same.
 
 MicroPython keeps in RAM every name, every module's globals and a table of each module's names. So
-constants are inlined, unused code is dropped, modules that load together are joined, and names
-and paths are shortened. The result is Python source again, which mpy-cross compiles.
+constants and functions are inlined, unused code is dropped, modules that load together are joined,
+and names and paths are shortened. The result is Python source again, which mpy-cross compiles.
 """
 
 import ast
-import re
 from collections.abc import Mapping
 
 from micrortk_host.board.packing import (
+    attributes,
     bundles,
     constants,
     flattening,
+    frames,
+    hoisting,
+    inlining,
+    loops,
+    moving,
     names,
     rendering,
     reserved,
     stripping,
     symbols,
+    trees,
     unused,
 )
 from micrortk_host.board.packing.symbols import PackingError
@@ -35,18 +41,30 @@ def pack(sources: Mapping[str, str], outside: str, together: list[set[str]]) -> 
     modules = {name: stripping.strip(ast.parse(source, name)) for name, source in sources.items()}
     outside_tree = ast.parse(outside)
     kept = reserved.find(modules, outside_tree)
-    pinned = reserved.pinned_modules(modules, outside_tree)
-    spoken = reserved.spoken_words(modules, outside_tree)
+    fixed = reserved.fixed_modules(modules, outside_tree)
+    entries = fixed | reserved.named_modules(modules)
+    # Machine code has files of its own too, so that a board which cannot load it loses nothing else.
+    pinned = entries | {name for name in modules if ".viper_" in name}
+    transient = reserved.forgotten_modules(modules, outside_tree)
+    spoken = kept.words | reserved.outside_names(outside_tree)
 
     symbols.qualify(modules, kept.arguments)
     exported = {
         symbol
-        for module in pinned
+        for module in entries
         for symbol in symbols.defined(modules[module])
-        if symbols.name_of(symbol) in spoken or re.search(r"\.viper_\w+$", module)
+        if symbols.name_of(symbol) in spoken
     }
     constants.inline(modules)
     unused.drop(modules, exported, kept.attributes)
+    holders = attributes.find_holders(modules, kept.attributes)
+    stored = hoisting.stored_attributes(trees.walk(*modules.values()))
+    visible = exported | {"." + name for name in kept.attributes}
+    loops.unroll(modules, stored)
     joined = bundles.join(modules, pinned, together)
-    names.shorten(joined, kept, exported)
-    return {name: rendering.render(tree) for name, tree in flattening.flatten(joined, pinned).items()}
+    moving.move(joined, visible, transient)
+    inlining.inline(joined, visible, stored, transient)
+    frames.share(joined)
+    bundles.link(joined)
+    names.shorten(joined, kept, exported, holders)
+    return {name: rendering.render(tree) for name, tree in flattening.flatten(joined, fixed).items()}

@@ -4,7 +4,7 @@ import ast
 import operator
 from collections.abc import Callable, Mapping
 
-from micrortk_host.board.packing import symbols
+from micrortk_host.board.packing import symbols, trees
 
 _INTEGER_OPERATORS: dict[type[ast.operator], Callable[[int, int], int]] = {
     ast.Add: operator.add,
@@ -43,7 +43,7 @@ def _one_by_one(node: ast.stmt) -> list[ast.stmt]:
     return [node]
 
 
-class _Inliner(ast.NodeTransformer):
+class _Inliner(trees.Transformer):
     def __init__(self) -> None:
         self.module = ""
         self._definitions: dict[str, ast.expr] = {}
@@ -57,11 +57,11 @@ class _Inliner(ast.NodeTransformer):
         self._definitions[symbol] = value
         return value
 
-    def visit_Name(self, node: ast.Name) -> ast.AST:
+    def visit_name(self, node: ast.Name) -> ast.AST:
         value = self._value(node) if isinstance(node.ctx, ast.Load) else None
         return node if value is None else _literal(value)
 
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+    def visit_binop(self, node: ast.BinOp) -> ast.AST:
         if (value := self._value(node)) is not None:
             return _literal(value)
         return self._unfoldable(node) if self._is_constant(node) else self.generic_visit(node)

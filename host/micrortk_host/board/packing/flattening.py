@@ -1,24 +1,30 @@
 """Moves bundles to the top of the package, and imports them relatively.
 
-MicroPython keeps the name of each module that loaded code may import, and the path of each that is loaded.
+MicroPython keeps the name of each module that loaded code may import, the path of each that is loaded,
+and an object for each folder on the way.
 """
 
 import ast
-from collections import Counter
 from collections.abc import Mapping
 
+from micrortk_host.board.packing import trees
 
-def flatten(bundles: Mapping[str, ast.Module], pinned: set[str]) -> dict[str, ast.Module]:
-    """A bundle stays where it is if it is pinned, or if another bundle or a folder has its last name."""
-    folders = {part for name in bundles for part in name.split(".")[1:-1]}
-    stems = {name: name.rpartition(".")[2] for name in bundles}
-    counts = Counter([*stems.values(), *folders])
-    moved = {name: stem for name, stem in stems.items() if name not in pinned and counts[stem] == 1}
-    flat = {}
+
+def flatten(bundles: Mapping[str, ast.Module], fixed: set[str]) -> dict[str, ast.Module]:
+    """Those in `fixed` stay where they are. A string that names another in full follows it."""
+    taken = {name.split(".")[1] for name in fixed}
+    moved = {}
+    for name in bundles:
+        if name not in fixed:
+            _, *parts = name.split(".")
+            stems = ("_".join(parts[-count:]) for count in range(1, len(parts) + 1))
+            moved[name] = next((stem for stem in stems if stem not in taken), f"{parts[-1]}{len(taken)}")
+            taken.add(moved[name])
+    homes = {name: f"{name.partition('.')[0]}.{stem}" for name, stem in moved.items()}
     for name, tree in bundles.items():
-        home = f"{name.partition('.')[0]}.{moved[name]}" if name in moved else name
-        for node in ast.walk(tree):
+        for node in trees.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module and node.module in moved:
-                node.module, node.level = moved[node.module], home.count(".")
-        flat[home] = tree
-    return flat
+                node.module, node.level = moved[node.module], homes.get(name, name).count(".")
+            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                node.value = homes.get(node.value, node.value)
+    return {homes.get(name, name): tree for name, tree in bundles.items()}

@@ -8,10 +8,11 @@ import ast
 import itertools
 import keyword
 import string
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from micrortk_host.board.packing import symbols
+from micrortk_host.board.packing import attributes, symbols, trees
+from micrortk_host.board.packing.attributes import Holders
 from micrortk_host.board.packing.reserved import Reserved
 from micrortk_host.board.packing.symbols import PackingError, name_of
 
@@ -38,33 +39,38 @@ _IN_ROM = """
     BytesIO DeflateIO FileIO FrameBuffer IOBase LockType OrderedDict RingIO Signal StringIO Task TaskQueue
     TextIOWrapper VfsFat VfsLfs2 ZLIB
 """
+_SHORTEST_PART = 4
 
 
-def shorten(bundles: Mapping[str, ast.Module], kept: Reserved, exported: set[str]) -> None:
-    """The earlier a bundle comes, the cheaper the names that its attributes get."""
+def shorten(bundles: Mapping[str, ast.Module], kept: Reserved, exported: set[str], holders: Holders) -> None:
     supply = list(itertools.islice(_new_names(kept.identifiers), len(kept.identifiers)))
-    nodes = [node for tree in bundles.values() for node in ast.walk(tree)]
-    places = {int(node.arg[1:]) for node in nodes if isinstance(node, ast.arg) and node.arg[0] == "#"}
+    nodes = {name: trees.walk(tree) for name, tree in bundles.items()}
+    everything = [node for each in nodes.values() for node in each]
+    attribute_names = attributes.name_all(holders, everything, supply)
+    places = {int(node.arg[1:]) for node in everything if isinstance(node, ast.arg) and node.arg[0] == "#"}
     arguments = {f"#{place}": supply[place] for place in places}
     global_names = {
-        name: _name_globals(name, tree, supply[len(places) :], kept) for name, tree in bundles.items()
+        name: _name_globals(name, bundles[name], nodes[name], supply[max(places, default=0) + 1 :], kept)
+        for name in bundles
     }
-    attributes = _name_attributes(nodes, supply, kept, _files_using(bundles))
     for name, tree in bundles.items():
         own = global_names[name]
         aliases = [f"{name_of(each)} = {own[each]}" for each in sorted(exported) if _moved(each, name, own)]
-        _Renamer(arguments | own, attributes, global_names).visit(tree)
+        _rename(nodes[name], arguments | own, attribute_names, global_names)
+        for node in tree.body:
+            if isinstance(node, ast.ClassDef):  # Each would take a place in the class's table.
+                node.body[:0] = ast.parse("del __module__, __qualname__").body
         tree.body += ast.parse("\n".join(aliases)).body
-        tree.body[:0] = _commonest_first(tree, {*own.values(), *arguments.values()})
+        tree.body[:0] = _commonest_first(nodes[name], {*own.values(), *arguments.values()})
 
 
-def _commonest_first(tree: ast.Module, variables: set[str]) -> list[ast.stmt]:
+def _commonest_first(nodes: list[ast.AST], variables: set[str]) -> list[ast.stmt]:
     """A statement that is out of reach, and so makes no bytecode, but mentions the commonest names.
 
     mpy-cross numbers a file's names as it meets them, and only a number below 128 fits in one byte.
     """
     counts: Counter[str] = Counter()
-    for node in ast.walk(tree):
+    for node in nodes:
         match node:
             case ast.Attribute(attr=name) | ast.arg(name):
                 counts[name] += 1
@@ -91,31 +97,35 @@ def _new_names(taken: set[str]) -> Iterator[str]:
             yield name
 
 
-def _name_globals(bundle: str, tree: ast.Module, supply: list[str], kept: Reserved) -> dict[str, str]:
-    nodes = list(ast.walk(tree))
+def _name_globals(
+    bundle: str, tree: ast.Module, nodes: list[ast.AST], supply: list[str], kept: Reserved
+) -> dict[str, str]:
     classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
-    # Classes keep their names, since records are told apart by them.
-    names = {node.name: name_of(node.name) for node in classes if ":" in node.name}
+    names = {node.name: name_of(node.name) for node in classes if _shows_its_name(node, kept)}
     if clashes := [name for name, count in Counter(names.values()).items() if count > 1]:
         raise PackingError(bundle, f"its bundle has two classes named {clashes[0]}")
-    taken = {
-        *names.values(),
-        *symbols.loaded(tree),
-        *(node.arg for node in nodes if isinstance(node, ast.arg)),
-    }
+    uses = Counter(node.id for node in nodes if isinstance(node, ast.Name))
+    taken = {*names.values(), *uses, *(node.arg for node in nodes if isinstance(node, ast.arg))}
     # A class body looks among its own members first, and those have names from the same supply.
     in_class_bodies = {name for node in classes for name in _read_by_class_body(node)}
     fresh = iter(supply)
-    for symbol in symbols.defined(tree):
+    for symbol in sorted(symbols.defined(tree), key=lambda symbol: -uses[symbol]):
         if symbol not in names:
             name = name_of(symbol)
             if symbol in in_class_bodies:
-                name = f"_{len(names)}"
+                name = f"_{len(in_class_bodies & names.keys())}"
             elif name not in kept.words or name in taken:
                 name = next(fresh)
             names[symbol] = name
             taken.add(name)
     return names
+
+
+def _shows_its_name(node: ast.ClassDef, kept: Reserved) -> bool:
+    """An exception does in messages. Records are told apart by their classes' names, or by a part of them."""
+    parts = (word for word in kept.words if word[0].isupper() and len(word) >= _SHORTEST_PART)
+    is_foreign = any(":" not in name for base in node.bases for name in symbols.loaded(base))
+    return ":" in node.name and (is_foreign or any(word in name_of(node.name) for word in parts))
 
 
 def _read_by_class_body(node: ast.ClassDef) -> Iterator[str]:
@@ -125,79 +135,28 @@ def _read_by_class_body(node: ast.ClassDef) -> Iterator[str]:
             yield from symbols.loaded(part)
 
 
-def _name_attributes(
-    nodes: list[ast.AST], supply: list[str], kept: Reserved, files: Counter[str]
-) -> dict[ast.ClassDef | None, dict[str, str]]:
-    """By class those that no other uses, which all classes can name alike; under None the rest."""
-    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
-    bases = {name for node in classes for base in node.bases for name in symbols.loaded(base)}
-    owners = {
-        node: owner
-        for owner in classes
-        if not owner.bases and owner.name not in bases
-        for node in ast.walk(owner)
-        if not isinstance(node, ast.Attribute) or getattr(node.value, "id", "") == "self"
-    }
-    users: dict[str, dict[ast.ClassDef | None, None]] = defaultdict(dict)
-    ours = set()
+def _rename(
+    nodes: list[ast.AST],
+    names: Mapping[str, str],
+    attribute_names: Mapping[str, str],
+    global_names: Mapping[str, Mapping[str, str]],
+) -> None:
+    def new(marked: str) -> str:
+        return attribute_names.get(marked[1:], marked[1:]) if marked[0] == "." else names.get(marked, marked)
+
     for node in nodes:
-        match node:
-            case ast.Attribute(receiver, name, context):
-                users[name][owners.get(node)] = None
-                if isinstance(context, ast.Store) and getattr(receiver, "id", "") == "self":
-                    ours.add(name)
-            case ast.Name(name) | ast.FunctionDef(name) if name[0] == ".":
-                users[name[1:]][owners.get(node)] = None
-                ours.add(name[1:])
-    ours -= kept.attributes | set(_IN_ROM.split())
-
-    names: dict[ast.ClassDef | None, dict[str, str]] = {owner: {} for owner in classes}
-    for name in users:
-        if name in ours and None not in users[name]:
-            for owner in users[name]:
-                names[owner][name] = supply[len(names[owner])]
-    shared = [name for name in users if name in ours and None in users[name]]
-    supply = supply[max(map(len, names.values()), default=0) :]
-    in_rom = len(set(supply) & set(_IN_ROM.split()))  # These take no heap, so the shortest can save flash.
-    shared[:in_rom] = sorted(shared[:in_rom], key=lambda name: -files[name])
-    names[None] = dict(zip(shared, supply, strict=False))
-    return names
-
-
-def _files_using(bundles: Mapping[str, ast.Module]) -> Counter[str]:
-    return Counter(
-        name
-        for tree in bundles.values()
-        for name in {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
-    )
-
-
-class _Renamer(ast.NodeTransformer):
-    def __init__(
-        self,
-        names: Mapping[str, str],
-        attributes: Mapping[ast.ClassDef | None, dict[str, str]],
-        global_names: Mapping[str, Mapping[str, str]],
-    ) -> None:
-        self._names, self._attributes, self._global_names = names, attributes, global_names
-        self._private: dict[str, str] = {}
-
-    def generic_visit(self, node: ast.AST) -> ast.AST:
-        if isinstance(node, ast.ImportFrom) and node.module and node.module in self._global_names:
+        if isinstance(node, ast.Name):
+            node.id = new(node.id)
+        elif isinstance(node, ast.Attribute):
+            node.attr = new("." + node.attr)
+        elif isinstance(node, ast.arg):
+            node.arg = new(node.arg)
+        elif isinstance(node, ast.FunctionDef | ast.ClassDef | ast.ExceptHandler) and node.name:
+            node.name = new(node.name)
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            theirs = global_names.get(getattr(node, "module", ""), {})
             for alias in node.names:
-                alias.name = self._global_names[node.module][alias.name]
-        for field in ("id", "arg", "name", "asname"):
-            if marked := getattr(node, field, None):
-                name = self._attribute(marked[1:]) if marked[0] == "." else self._names.get(marked, marked)
-                setattr(node, field, name)
-        if isinstance(node, ast.Attribute):
-            node.attr = self._attribute(node.attr)
-        outer = self._private
-        if isinstance(node, ast.ClassDef):
-            self._private = self._attributes[node]
-        super().generic_visit(node)
-        self._private = outer
-        return node
-
-    def _attribute(self, name: str) -> str:
-        return self._private.get(name) or self._attributes[None].get(name, name)
+                alias.name, alias.asname = (
+                    theirs.get(alias.name, alias.name),
+                    alias.asname and new(alias.asname),
+                )

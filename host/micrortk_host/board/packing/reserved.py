@@ -8,16 +8,30 @@ import types
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from micrortk_host.board.packing.symbols import is_ours
+from micrortk_host.board.packing import symbols, trees
 
-# Code that imports only these, and is handed nothing by a board, meets no type but ours and Python's.
-_PURE_MODULES = {"array", "binascii", "math", "micropython", "struct"}
-_BOARD_FOLDER = ".rover."
+# What these modules give has only the members of Python's own types and those below. Code that imports
+# any other, such as ulab, keeps the name of every attribute that it uses on anything but `self`.
+_KNOWN_MODULES = {
+    *("array", "binascii", "board", "collections", "errno", "gc", "json", "machine", "math", "micropython"),
+    *("network", "os", "select", "socket", "ssl", "struct", "sys", "time"),
+}
+# Of UART, Pin, WDT, WLAN, poll, socket, SSLContext, the console and `sys.implementation`; streams' hooks.
+_BOARD_MEMBERS = """
+    _machine accept active any bind buffer close config connect deinit disconnect feed fileno flush high
+    ifconfig init ioctl ipconfig ipoll irq isconnected listen load_cert_chain load_verify_locations low
+    makefile modify name off on pend_throw poll read readinto readline recv recv_into recvfrom register scan
+    send sendall sendbreak sendto setblocking setsockopt settimeout status toggle txdone unregister value
+    verify_mode version wrap_socket write
+"""
 _PYTHON_TYPES = (
     *(int, float, str, bytes, bytearray, memoryview, tuple, list, dict, set, range, slice, property, type),
     *(OSError, StopIteration, array.array, io.BytesIO, io.RawIOBase, types.GeneratorType),
 )
-_MICROPYTHON_HOOKS = {"ioctl", "pend_throw"}
+_NAMING_FIELDS: dict[type, tuple[str, ...]] = {
+    **{ast.Name: ("id",), ast.Attribute: ("attr",), ast.arg: ("arg",), ast.keyword: ("arg",)},
+    **{ast.FunctionDef: ("name",), ast.ClassDef: ("name",), ast.alias: ("name", "asname")},
+}
 _REFLECTION = {"getattr", "hasattr", "setattr", "delattr"}
 
 
@@ -30,66 +44,77 @@ class Reserved:
 
 
 def find(modules: Mapping[str, ast.Module], outside: ast.Module) -> Reserved:
-    nodes = [node for tree in (*modules.values(), outside) for node in ast.walk(tree)]
-    words = _words(nodes)
-    attributes = words | _MICROPYTHON_HOOKS | {name for kind in _PYTHON_TYPES for name in dir(kind)}
-    attributes.update(_reflected_members(nodes), _attributes_of_others(outside))
-    for name, tree in modules.items():
-        imported = set(_imports(tree))
-        if _BOARD_FOLDER in name or any(not is_ours(each) and each not in _PURE_MODULES for each in imported):
-            attributes.update(_attributes_of_others(tree))
+    nodes = trees.walk(outside)
+    attributes = {*_BOARD_MEMBERS.split(), *_attributes_of_others(nodes)}
+    attributes.update(name for kind in _PYTHON_TYPES for name in dir(kind))
+    for tree in modules.values():
+        nodes += (own := trees.walk(tree))
+        if any(not symbols.is_ours(each) and each not in _KNOWN_MODULES for each in _imports(own)):
+            attributes.update(_attributes_of_others(own))
     for node in nodes:
         match node:
-            case ast.Attribute(ast.Name(module), attribute) if module in _PURE_MODULES:
+            case ast.Attribute(ast.Name(module), attribute) if module in _KNOWN_MODULES:
                 attributes.add(attribute)
             case ast.Attribute(attr=name) | ast.FunctionDef(name) if name.startswith("__"):
                 attributes.add(name)
+            case ast.Try(body, handlers) if "AttributeError" in _identifiers(trees.walk(*handlers)):
+                attributes.update(each.attr for each in trees.walk(*body) if isinstance(each, ast.Attribute))
+    words = _words(nodes)
+    attributes.update(words, _reflected_members(nodes))
     keywords = {node.arg for node in nodes if isinstance(node, ast.keyword) and node.arg}
     return Reserved(attributes, words | keywords | {"self"}, words, set(_identifiers(nodes)) | attributes)
 
 
-def pinned_modules(modules: Mapping[str, ast.Module], outside: ast.Module) -> set[str]:
-    """Those that keep a file of their own: imported from outside, named in a string, or asking their name.
-
-    Machine code too, so that a board which cannot load it loses nothing else.
-    """
-    pinned = set(_imports(outside)) | {name for name in modules if ".viper_" in name}
-    for node in ast.walk(outside):
+def fixed_modules(modules: Mapping[str, ast.Module], outside: ast.Module) -> set[str]:
+    """Those that keep their path: named from outside, or asking their name."""
+    nodes = trees.walk(outside)
+    fixed = set(_imports(nodes)) | set(_texts(nodes))
+    for node in nodes:
         if isinstance(node, ast.ImportFrom):
-            pinned.update(f"{node.module}.{alias.name}" for alias in node.names)
-    for name, tree in (*modules.items(), ("", outside)):
-        for node in ast.walk(tree):
-            match node:
-                case ast.Constant(str(text)):
-                    pinned.add(text)
-                case ast.Name("__file__" | "__name__"):
-                    pinned.add(name)
-    return pinned & modules.keys()
+            fixed.update(f"{node.module}.{alias.name}" for alias in node.names)
+    fixed |= {name for name, tree in modules.items() if symbols.loaded(tree) & {"__file__", "__name__"}}
+    return fixed & modules.keys()
 
 
-def spoken_words(modules: Mapping[str, ast.Module], outside: ast.Module) -> set[str]:
-    """The names by which a pinned module's globals may be asked for."""
-    nodes = [node for tree in modules.values() for node in ast.walk(tree)]
-    return _words(nodes) | set(_identifiers(ast.walk(outside)))
+def named_modules(modules: Mapping[str, ast.Module]) -> set[str]:
+    """Those that a string names, to load or to forget them."""
+    return set(_texts(trees.walk(*modules.values()))) & modules.keys()
+
+
+def forgotten_modules(modules: Mapping[str, ast.Module], outside: ast.Module) -> set[str]:
+    """Those that leave the heap once their work is done."""
+    names = set()
+    for node in trees.walk(*modules.values(), outside):
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "forget":
+            names |= set(_texts(node.args))
+    return names & modules.keys()
+
+
+def outside_names(outside: ast.Module) -> set[str]:
+    return set(_identifiers(trees.walk(outside)))
+
+
+def _texts(nodes: Iterable[ast.AST]) -> Iterator[str]:
+    return (node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))
 
 
 def _words(nodes: Iterable[ast.AST]) -> set[str]:
-    texts = (node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))
-    return set(re.findall(r"\w+", " ".join(texts)))
+    """Of strings that hold nothing but names. With other signs in it, a string is a message or a format."""
+    return set(re.findall(r"\w+", " ".join(text for text in _texts(nodes) if re.fullmatch(r"[\w, ]+", text))))
 
 
-def _imports(tree: ast.Module) -> Iterator[str]:
-    for node in ast.walk(tree):
-        match node:
-            case ast.Import(aliases):
-                yield from (alias.name for alias in aliases)
-            case ast.ImportFrom(str(module)) | ast.Call(ast.Name("__import__"), [ast.Constant(str(module))]):
-                yield module
+def _imports(nodes: Iterable[ast.AST]) -> Iterator[str]:
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module or ""
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "__import__":
+            yield from _texts(node.args[:1])
 
 
-def _attributes_of_others(tree: ast.Module) -> Iterator[str]:
-    """Whatever is not `self` might be a UART, a socket or an array of ulab."""
-    for node in ast.walk(tree):
+def _attributes_of_others(nodes: list[ast.AST]) -> Iterator[str]:
+    for node in nodes:
         if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") != "self":
             yield node.attr
 
@@ -109,6 +134,6 @@ def _reflected_members(nodes: list[ast.AST]) -> Iterator[str]:
 
 def _identifiers(nodes: Iterable[ast.AST]) -> Iterator[str]:
     for node in nodes:
-        for field in ("id", "attr", "arg", "name", "asname"):
-            if name := getattr(node, field, None):
+        for field in _NAMING_FIELDS.get(type(node), ()):
+            if name := getattr(node, field):
                 yield name

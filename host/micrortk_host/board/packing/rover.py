@@ -1,6 +1,7 @@
 """What packing must know of the rover: who calls it from outside, and which of its parts load together."""
 
 import functools
+import gc
 import shutil
 from pathlib import Path
 
@@ -15,8 +16,7 @@ from micrortk.rover.startup import read_settings
 
 _TOGETHER = [
     # In every mode and with every protocol.
-    "gnss.navigation gnss.observations numeric.bits protocols.stream protocols.navigation.subframes "
-    "rover.loop solve.engine",
+    "gnss.navigation numeric.bits protocols.stream protocols.navigation.subframes rover.loop solve.engine",
     "solve.base solve.rtk",
     "protocols.rtcm.decoder protocols.rtcm.msm",  # Few bases send anything older.
 ]
@@ -45,4 +45,8 @@ def pack_rover(package: Path, paths: list[Path], main: Path, folder: Path) -> li
 @functools.lru_cache(1)
 def _pack(sources: tuple[tuple[str, str], ...], outside: str) -> dict[str, str]:
     together = [{f"micrortk.{name}" for name in names.split()} for names in _TOGETHER]
-    return pack(dict(sources), outside, together)
+    gc.disable()  # The trees have no cycles, and searching them for some takes a quarter of the time.
+    try:
+        return pack(dict(sources), outside, together)
+    finally:
+        gc.enable()

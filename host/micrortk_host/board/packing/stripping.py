@@ -2,6 +2,8 @@
 
 import ast
 
+from micrortk_host.board.packing import trees
+
 Replacement = ast.AST | list[ast.stmt] | None
 
 
@@ -14,24 +16,17 @@ def is_machine_code(function: ast.FunctionDef) -> bool:
     return any(ast.unparse(each).startswith("micropython.") for each in function.decorator_list)
 
 
-class Editor(ast.NodeTransformer):
-    """A transformer that may remove the last statement of a block."""
-
+class _Stripper(trees.Transformer):
     def generic_visit(self, node: ast.AST) -> ast.AST:
-        super().generic_visit(node)
-        if getattr(node, "body", None) == [] and not isinstance(node, ast.Module):
-            node.body = [ast.Pass()]  # type: ignore[attr-defined]
-        return node
+        return node if isinstance(node, ast.expr) else super().generic_visit(node)
 
-
-class _Stripper(Editor):
-    def visit_Expr(self, node: ast.Expr) -> Replacement:
+    def visit_expr(self, node: ast.Expr) -> Replacement:
         return None if isinstance(node.value, ast.Constant) else node
 
-    def visit_Assert(self, node: ast.Assert) -> Replacement:
+    def visit_assert(self, node: ast.Assert) -> Replacement:
         return None  # As mpy-cross -O3 does.
 
-    def visit_If(self, node: ast.If) -> Replacement:
+    def visit_if(self, node: ast.If) -> Replacement:
         match node.test:
             case ast.Name("TYPE_CHECKING"):
                 taken = node.orelse
@@ -39,15 +34,15 @@ class _Stripper(Editor):
                 taken = node.body
             case _:
                 return self.generic_visit(node)
-        return strip(ast.Module(taken, [])).body
+        return self.visit_block(taken)
 
-    def visit_AnnAssign(self, node: ast.AnnAssign) -> Replacement:
+    def visit_annassign(self, node: ast.AnnAssign) -> Replacement:
         return ast.Assign([node.target], node.value) if node.value else None
 
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> Replacement:
+    def visit_functiondef(self, node: ast.FunctionDef) -> Replacement:
         if not is_machine_code(node):  # Viper takes its types from the annotations.
             node.returns = None
-            for argument in ast.walk(node.args):
+            for argument in trees.children(node.args):
                 if isinstance(argument, ast.arg):
                     argument.annotation = None
         return self.generic_visit(node)

@@ -10,13 +10,16 @@ Our imports at the top of a module vanish. Those within a function or a `try` be
 """
 
 import ast
+import builtins
 from collections import ChainMap, Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from micrortk_host.board.packing import trees
 from micrortk_host.errors import UserError
 
-_COMPREHENSIONS = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
+BUILTINS = frozenset(dir(builtins))
+_BINDERS = ast.FunctionDef, ast.ClassDef, ast.ExceptHandler, ast.alias
 
 
 class PackingError(UserError):
@@ -50,23 +53,45 @@ def name_of(symbol: str) -> str:
 
 def defined(module: ast.Module) -> Counter[str]:
     """How often each of its symbols is bound."""
-    return Counter(name for name in bindings(ast.walk(module)) if ":" in name)
+    return Counter(name for name in bindings(trees.own_nodes(module.body)) if ":" in name)
 
 
 def loaded(node: ast.AST) -> set[str]:
     """The marked names that are read within a node."""
-    return {each.id for each in ast.walk(node) if isinstance(each, ast.Name) and _is_read(each)}
+    return {each.id for each in trees.walk(node) if isinstance(each, ast.Name) and _is_read(each)}
+
+
+def needed(node: ast.AST) -> set[str]:
+    """The symbols that must be there before a node runs: all that it reads but does not import late."""
+    nodes = trees.walk(node)
+    late = {each.value for each in nodes if isinstance(each, LateImport)}
+    return {each.id for each in nodes if isinstance(each, ast.Name) and ":" in each.id and each not in late}
+
+
+def homes(modules: Mapping[str, ast.Module]) -> dict[str, str]:
+    """The module that defines each symbol."""
+    return {symbol: name for name, tree in modules.items() for symbol in defined(tree)}
+
+
+def foreign_imports(module: ast.Module, user: ast.AST) -> list[ast.stmt]:
+    """Those at the top of a module that `user` needs, one name in each."""
+    used = loaded(user)
+    return [
+        ast.Import([alias]) if isinstance(node, ast.Import) else ast.ImportFrom(node.module, [alias], 0)
+        for node in module.body
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in map(trees.copy, node.names)
+        if (alias.asname or alias.name) in used
+    ]
 
 
 def bindings(nodes: Iterable[ast.AST]) -> Iterator[str]:
     for node in nodes:
-        match node:
-            case ast.Name(name, ast.Store() | ast.Del()) | ast.FunctionDef(name) | ast.ClassDef(name):
-                yield name
-            case ast.ExceptHandler(name=str(name)):
-                yield name
-            case ast.alias(name, other_name):
-                yield other_name or name
+        if isinstance(node, ast.Name):
+            if not _is_read(node):
+                yield node.id
+        elif isinstance(node, _BINDERS) and node.name:
+            yield getattr(node, "asname", None) or node.name
 
 
 def qualify(modules: Mapping[str, ast.Module], kept_arguments: set[str]) -> None:
@@ -79,19 +104,11 @@ def _is_read(name: ast.Name) -> bool:
     return isinstance(name.ctx, ast.Load)
 
 
-def _own_nodes(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
-    """All the way down, but not into inner scopes."""
-    for node in nodes:
-        yield node
-        if not isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Lambda | _COMPREHENSIONS):
-            yield from _own_nodes(ast.iter_child_nodes(node))
-
-
 class _Program:
     """Follows a global through imports to where it is defined."""
 
     def __init__(self, modules: Mapping[str, ast.Module]) -> None:
-        self.globals = {name: Counter(bindings(_own_nodes(tree.body))) for name, tree in modules.items()}
+        self.globals = {name: Counter(bindings(trees.own_nodes(tree.body))) for name, tree in modules.items()}
         # By module: the globals that nothing binds but one import at the top, and that import.
         self.imports: dict[str, dict[str, tuple[str, str]]] = {name: {} for name in modules}
         for name, tree in modules.items():
@@ -112,7 +129,7 @@ class _Program:
         return self.meaning(origin, original_name) if is_ours(origin) else name
 
 
-class _Qualifier(ast.NodeTransformer):
+class _Qualifier(trees.Transformer):
     def __init__(self, program: _Program, module: str, kept_arguments: set[str]) -> None:
         self._program, self._module, self._kept_arguments = program, module, kept_arguments
         self._scopes = ChainMap({name: program.meaning(module, name) for name in program.globals[module]})
@@ -123,29 +140,29 @@ class _Qualifier(ast.NodeTransformer):
     def generic_visit(self, node: ast.AST) -> ast.AST:
         if isinstance(node, ast.Global | ast.Nonlocal | ast.NamedExpr | ast.AsyncFunctionDef):
             raise PackingError(self._module, f"line {node.lineno} has a {type(node).__name__}")
-        if isinstance(node, _COMPREHENSIONS):
+        if isinstance(node, trees.COMPREHENSIONS):
             return self._comprehension(node)
         if isinstance(node, ast.ExceptHandler) and node.name:
             node.name = self._marked(node.name)
         return super().generic_visit(node)
 
-    def visit_Name(self, node: ast.Name) -> ast.AST:
+    def visit_name(self, node: ast.Name) -> ast.AST:
         return ast.Name(self._marked(node.id), node.ctx)
 
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+    def visit_attribute(self, node: ast.Attribute) -> ast.AST:
         alias = self._meaning(node.value.id) if isinstance(node.value, ast.Name) else None
         if not (isinstance(alias, _ModuleAlias) and isinstance(node.ctx, ast.Load)):
             return self.generic_visit(node)
         return ast.Name(self._symbol(alias.module, node.attr), ast.Load())
 
-    def visit_Import(self, node: ast.Import) -> ast.AST:
+    def visit_import(self, node: ast.Import) -> ast.AST:
         for alias in node.names:
             if is_ours(alias.name) or "." in alias.name:
                 raise PackingError(self._module, f"`import {alias.name}` must be a `from` import")
             self._rebind(alias)
         return node
 
-    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | list[ast.stmt]:
+    def visit_importfrom(self, node: ast.ImportFrom) -> ast.AST | list[ast.stmt]:
         if not (node.module and is_ours(node.module)):
             for alias in node.names:
                 self._rebind(alias)
@@ -159,25 +176,28 @@ class _Qualifier(ast.NodeTransformer):
             if isinstance(meaning, _ModuleAlias):
                 imports += self._import_members(bound, meaning.module)
             else:
-                imports.append(_late_import(self._marked(bound), meaning))
+                imports.append(late_import(self._marked(bound), meaning))
         return imports
 
-    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
+    def visit_classdef(self, node: ast.ClassDef) -> ast.AST:
         node.name = self._marked(node.name)
         node.bases = [self.visit(base) for base in node.bases]
         node.decorator_list = [self.visit(each) for each in node.decorator_list]
-        outer, self._members = self._members, {name: "." + name for name in bindings(_own_nodes(node.body))}
-        node.body = self._block(node.body)
+        outer, self._members = (
+            self._members,
+            {name: "." + name for name in bindings(trees.own_nodes(node.body))},
+        )
+        node.body = self.visit_block(node.body)
         self._members = outer
         return node
 
-    def visit_FunctionDef(self, node: ast.FunctionDef | ast.Lambda) -> ast.AST:
+    def visit_functiondef(self, node: ast.FunctionDef | ast.Lambda) -> ast.AST:
         self.generic_visit(node.args)  # The defaults belong to the scope around.
         scope: _Scope = {}
         if isinstance(node, ast.FunctionDef):
             node.name = self._marked(node.name)
             node.decorator_list = [self.visit(each) for each in node.decorator_list]
-            scope = {name: name + "__" for name in bindings(_own_nodes(node.body))}
+            scope = {name: name + "__" for name in bindings(trees.own_nodes(node.body))}
         outer = self._scopes, self._members, self._function, self._arguments
         for argument in ast.iter_child_nodes(node.args):
             if isinstance(argument, ast.arg):
@@ -186,19 +206,19 @@ class _Qualifier(ast.NodeTransformer):
                 self._arguments += marked[0] == "#"
         self._scopes, self._members, self._function = self._scopes.new_child(scope), {}, node
         if isinstance(node, ast.FunctionDef):
-            node.body = self._block(node.body)
+            node.body = self.visit_block(node.body) or [ast.Pass()]
         else:
             node.body = self.visit(node.body)
         self._scopes, self._members, self._function, self._arguments = outer
         return node
 
-    def visit_Lambda(self, node: ast.Lambda) -> ast.AST:
-        return self.visit_FunctionDef(node)
+    def visit_lambda(self, node: ast.Lambda) -> ast.AST:
+        return self.visit_functiondef(node)
 
-    def _comprehension(self, node: _COMPREHENSIONS) -> ast.AST:
+    def _comprehension(self, node: trees.COMPREHENSIONS) -> ast.AST:
         first = node.generators[0]
         iterable, first.iter = self.visit(first.iter), ast.Constant(None)  # It belongs to the scope around.
-        names = bindings(_own_nodes(each.target for each in node.generators))
+        names = bindings(trees.own_nodes(each.target for each in node.generators))
         outer = self._scopes, self._members
         self._scopes, self._members = self._scopes.new_child({name: name + "__" for name in names}), {}
         super().generic_visit(node)
@@ -206,23 +226,18 @@ class _Qualifier(ast.NodeTransformer):
         first.iter = iterable
         return node
 
-    def _block(self, statements: list[ast.stmt]) -> list[ast.stmt]:
-        block = ast.Module(statements, [])
-        super().generic_visit(block)
-        return block.body
-
     def _import_members(self, bound: str, module: str) -> list[ast.stmt]:
         """`from package import module` in a function becomes an import of each `module.name` there."""
         if not self._function:
             raise PackingError(self._module, f"it imports the whole of {module} on a condition")
         self._scopes[bound] = _ModuleAlias(module)
         imports: dict[str, ast.stmt] = {}
-        for node in ast.walk(self._function):
+        for node in trees.walk(self._function):
             match node:
                 case ast.Attribute(ast.Name(name), attribute) if name == bound:
                     symbol = self._symbol(module, attribute)
                     self._scopes[symbol] = local = f"{bound}_{attribute}__"
-                    imports[symbol] = _late_import(local, symbol)
+                    imports[symbol] = late_import(local, symbol)
         return list(imports.values())
 
     def _symbol(self, module: str, name: str) -> str:
@@ -247,5 +262,5 @@ class _Qualifier(ast.NodeTransformer):
         return meaning
 
 
-def _late_import(target: str, symbol: str) -> LateImport:
-    return LateImport([ast.Name(target, ast.Store())], ast.Name(symbol, ast.Load()))
+def late_import(target: str, symbol: str) -> LateImport:
+    return LateImport([ast.Name(target, ast.Store())], trees.load(symbol))

@@ -4,7 +4,7 @@ import ast
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from micrortk_host.board.packing.stripping import Editor
+from micrortk_host.board.packing import trees
 
 
 def drop(modules: Mapping[str, ast.Module], exported: set[str], kept_attributes: set[str]) -> None:
@@ -42,7 +42,7 @@ def _defines(statement: ast.stmt) -> str | None:
 
 
 def _reads(part: ast.AST) -> Iterator[str]:
-    for node in ast.walk(part):
+    for node in trees.walk(part):
         match node:
             case ast.Name(name, ast.Load() | ast.Del()) | ast.AugAssign(ast.Name(name)):
                 yield name
@@ -50,7 +50,7 @@ def _reads(part: ast.AST) -> Iterator[str]:
                 yield "." + name
 
 
-class _Remover(Editor):
+class _Remover(trees.Transformer):
     def __init__(self, dead: set[ast.stmt]) -> None:
         self._dead = dead
 
