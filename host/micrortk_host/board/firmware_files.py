@@ -48,9 +48,14 @@ def library_files() -> list[Path]:
     return sorted(path.relative_to(PACKAGE) for path in paths if not path.stem.endswith("interfaces"))
 
 
-def compile_to(folder: Path, board: str, settings: str | bytes | None = None, packed: bool = True) -> Path:
-    """Fills `folder` as the board's root and returns it. Only unpacked can the files serve as a library."""
-    architecture = describe(board)["ARCHITECTURE"]
+def compile_to(
+    folder: Path, board: str, settings: str | bytes | None = None, packed: bool = True, architecture: str = ""
+) -> Path:
+    """Fills `folder` as the board's root and returns it. Only unpacked can the files serve as a library.
+
+    `architecture`, one of mpy-cross's, takes the place of the board's.
+    """
+    architecture = architecture or describe(board)["ARCHITECTURE"]
     library = folder / LIBRARY
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(4) as pool:
         root, paths = PACKAGE, library_files()

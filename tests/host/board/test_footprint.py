@@ -1,50 +1,50 @@
 """Guards on what the rover takes of a board's flash and heap.
 
-Each limit is a little above the value measured when it was set. Raise one only for a feature
-that is worth the room, and lower it after a saving.
+Each figure is what was last measured, and may grow by a twentieth. Raise one only for a feature
+that is worth the room, and lower it after a saving. `tools/benchmark_packing.py` prints them.
 """
 
 import shutil
 
 import pytest
 
-from drive import drive
 from micrortk_host.board import firmware_files
 from micrortk_host.board import link as board_link
+from micrortk_host.checking import footprint
 
-MOST_MPY_BYTES = 157_000
-# At rest, and at the peak while the slow path holds its matrices. On the Unix port, whose 64-bit words
-# make objects about twice as large as a board's.
-MOST_LIVE_BYTES = {"pico": (209_900, 242_900), "esp32": (209_900, 237_900)}
+SLACK = 1.05
+MPY_BYTES = 144_000
+# By the bits of the Unix port's floats and words. With 64, objects are twice as large as a board's.
+HEAP_BYTES = {
+    64: footprint.Summary(live_bytes=259_800, peak_bytes=267_300, allocated_bytes=159_200),
+    32: footprint.Summary(live_bytes=173_900, peak_bytes=178_500, allocated_bytes=94_200),
+}
 
 
 @pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    return firmware_files.compile_to(tmp_path_factory.mktemp("pico"), "pico") / "lib"
+def folder(tmp_path_factory):
+    return firmware_files.compile_to(tmp_path_factory.mktemp("pico"), "pico")
 
 
-def test_the_size_of_the_deployed_code(library):
-    assert 0 < sum(path.stat().st_size for path in library.rglob("*.mpy")) <= MOST_MPY_BYTES
+def test_the_size_of_the_deployed_code(folder):
+    assert 0 < sum(path.stat().st_size for path in folder.rglob("*.mpy")) <= SLACK * MPY_BYTES
 
 
-def test_the_heap_does_not_depend_on_where_the_library_lies(library, unix_micropython, tmp_path):
+def test_the_heap_does_not_depend_on_where_the_library_lies(folder, unix_micropython, tmp_path):
     live_bytes = []
-    for folder in library, shutil.copytree(library, tmp_path / ("long" * 20)):
-        with board_link.spawn(unix_micropython.path, library=folder) as link:
+    for library in folder / "lib", shutil.copytree(folder / "lib", tmp_path / ("long" * 20)):
+        with board_link.spawn(unix_micropython.path, library=library) as link:
             live_bytes.append(link.status()["live_heap"])
     assert live_bytes[0] == live_bytes[1]
 
 
-@pytest.mark.parametrize("profile", MOST_LIVE_BYTES)
-def test_the_live_heap_of_a_fixed_rover(profile, library, unix_micropython):
-    with board_link.spawn(unix_micropython.path, f"systems = GE\nprofile = {profile}", library) as link:
-        statuses = []
-        for rover, base in drive().epochs():
-            link.exchange(base=base)
-            link.exchange(rover=rover)
-            statuses.append(link.status())
-    assert (statuses[-1]["fix"], statuses[-1]["faults"]) == ("fixed", 0)
-    live_bytes = [status["live_heap"] for status in statuses]
-    most_at_rest, most_ever = MOST_LIVE_BYTES[profile]
-    assert 0 < min(live_bytes[-50:]) <= most_at_rest
-    assert max(live_bytes) <= most_ever
+@pytest.mark.parametrize("interpreter", ["unix_micropython", "micropython32"])
+def test_the_heap_and_the_garbage_of_a_fixed_rover(interpreter, request, tmp_path):
+    micropython = request.getfixturevalue(interpreter)
+    found = footprint.measure(
+        micropython, footprint.deploy(micropython, tmp_path), footprint.streams(footprint.DRIVE)
+    )
+    before = HEAP_BYTES[micropython.float_bits]
+    assert 0 < found.live_bytes <= SLACK * before.live_bytes
+    assert found.live_bytes <= found.peak_bytes <= SLACK * before.peak_bytes
+    assert 0 < found.allocated_bytes <= SLACK * before.allocated_bytes
