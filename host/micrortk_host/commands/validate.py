@@ -14,8 +14,11 @@ from micrortk_host.checking import interpreters
 from micrortk_host.checking.interpreters import Interpreter, ScriptError
 from micrortk_host.checking.validation import remote
 from micrortk_host.checking.validation.differences import Differences
+from micrortk_host.checking.validation.fixes import Fixes
 from micrortk_host.errors import UserError, ignore, printable
-from micrortk_host.files import check_outputs
+from micrortk_host.files import add_force_argument, check_outputs
+from micrortk_host.processing import options
+from micrortk_host.processing.directions import DIRECTIONS, FORWARD
 from micrortk_host.processing.summary import Summary, listing
 from micrortk_host.replay import Session
 
@@ -23,20 +26,23 @@ _FULL, _ROUNDED = "full precision", "--float32"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    replay.add_input_arguments(parser)
+    options.add_input_arguments(parser)
     add = parser.add_argument_group("validation").add_argument
     add("--micropython", metavar="PATH", action="append",
-        help="use this executable or .wasm file; repeat for more; 'none' for none (all found)")  # fmt: skip
+        help="an executable or .wasm file to run, or none; may be repeated (all that are found)")  # fmt: skip
     add("--tolerance", metavar="FACTOR", type=float, default=1.0,
-        help="times 1 mm when fixed, 10 mm otherwise, and 3 mm/s (1)")  # fmt: skip
+        help="multiply the limits of 1 mm when fixed, 10 mm otherwise, and 3 mm/s (1)")  # fmt: skip
+    add("--direction", choices=DIRECTIONS, default=FORWARD,
+        help="combined also checks the fixes against a run both ways with a PC's capacities")  # fmt: skip
     add("--report", metavar="FILE", help="write an HTML report of the run that differs most")
+    add_force_argument(parser)
 
 
 class _Outcome(NamedTuple):
     name: str
     solutions: list[Solution]
     reference: list[Solution]
-    differences: Differences | None  # None if the run failed.
+    differences: Differences | Fixes | None  # None if the run failed.
 
     def lines(self) -> list[str]:
         return self.differences.lines() if self.differences else ["FAILED to run"]
@@ -46,9 +52,9 @@ def run(arguments: argparse.Namespace) -> int:
     if not 0 < arguments.tolerance < math.inf:
         raise UserError("--tolerance must be above zero")
     session = Session.from_arguments(arguments)
-    check_outputs([arguments.report], session.paths)
+    check_outputs([arguments.report], session.paths, arguments.force)
     chosen = _interpreters(arguments.micropython, session)
-    outcomes = list(_compare(session, chosen, arguments.tolerance))
+    outcomes = list(_compare(session, chosen, arguments))
     passed = all(one.differences and one.differences.passed for one in outcomes)
     print("passed" if passed else "FAILED")
 
@@ -66,10 +72,17 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if passed else 1
 
 
-def _compare(session: Session, chosen: list[Interpreter], leniency: float) -> Iterator[_Outcome]:
+def _compare(
+    session: Session, chosen: list[Interpreter], arguments: argparse.Namespace
+) -> Iterator[_Outcome]:
     session.marker = False  # It would move every run alike.
     runs = {_FULL: _solve_in_full(session)}
     session.warn = ignore  # The first run has said it all.
+    if arguments.direction != FORWARD:
+        best, name = _solve_on_host(arguments), f"{_FULL} against the {arguments.direction} run"
+        outcome = _Outcome(name, runs[_FULL], best, Fixes(runs[_FULL], best))
+        print(outcome.name, *outcome.lines(), sep="\n  ", flush=True)
+        yield outcome
     for name, solutions, references in _other_runs(session, chosen):
         if isinstance(solutions, ScriptError):
             print(f"{name}: FAILED\n{solutions}", flush=True)
@@ -77,7 +90,7 @@ def _compare(session: Session, chosen: list[Interpreter], leniency: float) -> It
             continue
         runs[name] = solutions
         for reference in references:
-            differences = Differences(solutions, runs[reference], leniency)
+            differences = Differences(solutions, runs[reference], arguments.tolerance)
             outcome = _Outcome(f"{name} against {reference}", solutions, runs[reference], differences)
             print(outcome.name, *outcome.lines(), sep="\n  ", flush=True)
             yield outcome
@@ -129,6 +142,13 @@ def _solve_in_full(session: Session) -> list[Solution]:
         )
     print(f"{_FULL}:", "\n".join(summary.lines()), flush=True)
     return solutions
+
+
+def _solve_on_host(arguments: argparse.Namespace) -> list[Solution]:
+    choices = options.config_choices(arguments) | {"profile": "host"}
+    base = arguments.base or ()
+    session = Session(arguments.rover, arguments.files, base, choices, arguments.date, warn=ignore)
+    return list(replay.solve(session, direction=arguments.direction))
 
 
 def _other_runs(

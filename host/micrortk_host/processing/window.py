@@ -84,28 +84,35 @@ class Window(NamedTuple):
         """Equal for two epochs if the solver does not restart between them."""
         return (tag_ns + TAG_SLACK_NS) // self.restart_every_ns if self.restart_every_ns else 0
 
-    def select(self, events: Iterable[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
-        """The events that bear on the window: of the base's earlier epochs, only the last."""
-        events = iter(events)
-        if self.first_ns is not None:
-            yield from _from(self.first_ns - _END_SLACK_NS, events, self.last_ns)
-        for role, record in events:
-            if role == "rover" and self.last_ns is not None and record.time_ns > self.last_ns + _END_SLACK_NS:
-                return
-            yield role, record
+    def holds(self, time_ns: int) -> bool:
+        return not (self._starts_after(time_ns) or self._ends_before(time_ns))
 
+    def select(self, events: Iterable[tuple[str, Any]], base_wait_ns: int = 0) -> Iterator[tuple[str, Any]]:
+        """The events that bear on the window. Of the base's epochs before it, that is only the last.
 
-def _from(first_ns: int, events: Iterator[tuple[str, Any]], last_ns: int | None) -> Iterator[tuple[str, Any]]:
-    """Takes events up to the first rover epoch from `first_ns` on."""
-    base = None
-    for role, record in events:
-        if role == "base":
-            base = record
-        elif role != "rover":
-            yield role, record
-        elif record.time_ns >= first_ns:
-            if last_ns is None or record.time_ns <= last_ns + _END_SLACK_NS:
-                if base:
-                    yield "base", base
-                yield role, record
-            return
+        The base's first epoch after it is included if it comes within `base_wait_ns`.
+        """
+        held_base, has_started, has_ended = None, self.first_ns is None, False
+        for event in events:
+            role, record = event
+            if role == "rover" and self._ends_before(record.time_ns):
+                has_ended = True
+                if self._ends_before(record.time_ns - base_wait_ns):
+                    return
+            elif role == "rover" and not self._starts_after(record.time_ns):
+                if held_base:
+                    yield held_base
+                held_base, has_started = None, True
+                yield event
+            elif role == "base" and not has_started:
+                held_base = event
+            elif role != "rover":
+                yield event
+                if role == "base" and has_ended:
+                    return
+
+    def _starts_after(self, time_ns: int) -> bool:
+        return self.first_ns is not None and time_ns < self.first_ns - _END_SLACK_NS
+
+    def _ends_before(self, time_ns: int) -> bool:
+        return self.last_ns is not None and time_ns > self.last_ns + _END_SLACK_NS

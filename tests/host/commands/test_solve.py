@@ -224,7 +224,9 @@ def test_the_format_follows_the_ending_of_the_output(here, capsys):
     for name, start in (("a.GPX", "<?xml"), ("a.nmea", "$GNGGA"), ("a.txt", "% program")):
         assert cli.main(["solve", "rover.obs", "day.nav", "-o", name, "-q"]) == 0
         assert (here / name).read_text().startswith(start)
-    assert capsys.readouterr() == ("", "")
+    output, messages = capsys.readouterr()
+    assert (output, messages.count("\n")) == ("", 1)
+    assert "a.txt: no format ends in .txt, so it gets the format pos" in messages
 
 
 def test_the_report_is_written_too(solve, here):
@@ -355,11 +357,11 @@ def test_a_damaged_epoch_costs_that_epoch_only(solve, here, name, second, wrong,
         ("base.rtcm3", "base.rtcm3: RTCM 3 has no date; give its first day with --date"),
         ("base.rtcm3 --date 2024-06-05", "could be solved: no ephemeris (12); add a navigation file"),
         ("base.rtcm3 --date 5.6.2024", "'5.6.2024' is not a date such as"),
-        ("rover.obs day.nav --base base.obs --base-pos 0 90 10", "is --base-pos 0.0000 6378147.0000 0.0000"),
-        ("rover.obs day.nav --base base.obs --base-pos 0 0 0", "--base-pos is not near the Earth's surface"),
-        ("rover.obs day.nav --base base.obs --base-pos nan 0 0", "'nan' is not a usable number"),
-        ("rover.obs day.nav --base base.obs --base-pos 35.6,139.7,40", "between them: the base's antenna"),
-        ("rover.obs day.nav --base base.obs --base-pos 35.6N 139.7E 40", "in ECEF metres"),
+        ("rover.obs day.nav --base base.obs --base-pos 35 19 36", "may be the degrees, minutes and seconds"),
+        ("rover.obs day.nav --base base.obs --base-pos 0 0 0", "--base-pos 0 0 0: "),
+        ("rover.obs day.nav --base base.obs --base-pos nan 0 0", "'nan' is not a number"),
+        ("rover.obs day.nav --base base.obs --base-pos 35.6,139.7", "is missing; give X Y Z"),
+        ("rover.obs day.nav --base base.obs --base-pos 139.7 35.6 40", "latitude before the longitude"),
         ("rover.obs day.nav -o /dev/full", "/dev/full: cannot write there (No space left"),
         ("", "arguments are required: ROVER;"),
         ("rover.obs day.nav --mode static", "the mode static needs a base;"),
@@ -432,7 +434,7 @@ def test_interrupting_keeps_the_earlier_output(solve, here, monkeypatch):
         yield from ()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(replay, "solve", interrupted)
+    monkeypatch.setattr("micrortk_host.processing.run.Run.__iter__", interrupted)
     (here / "out.csv").write_text("an earlier result")
     assert solve(*RINEX, "-o", "out.csv") == (130, [], "micrortk: interrupted\n")
     assert (here / "out.csv").read_text() == "an earlier result"
