@@ -1,9 +1,8 @@
-"""What satellites broadcast. Orbits stay the broadcast integers, packed: exact, and small on a board."""
+"""What satellites broadcast. Orbits stay the broadcast integers, which are exact."""
 
-import struct
-
-_KEPLER_LAYOUT = "<I17i"
-_GLONASS_LAYOUT = "<11i"
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 
 class KeplerEphemeris:
@@ -29,8 +28,8 @@ class KeplerEphemeris:
         issue: int,
         time_ns: int,
         clock_offset_s: int,
-        elements: "tuple[int, ...] | list[int]",
-        group_delays_ps: tuple[int, int],
+        elements: "Sequence[int]",
+        group_delays_ps: "Sequence[int]",
         accuracy_cm: int,
         healthy: bool = True,
         fnav: bool = False,
@@ -39,30 +38,32 @@ class KeplerEphemeris:
         self.issue = issue  # IODE, IODnav or AODE.
         self.time_ns = time_ns  # toe, in GPS time for every system.
         self.healthy = healthy
-        self._packed = struct.pack(
-            _KEPLER_LAYOUT + "5i", *(tuple(elements) + group_delays_ps + (clock_offset_s, accuracy_cm, fnav))
-        )
+        self._elements = tuple(elements)
+        self._group_delays_ps = tuple(group_delays_ps)
+        self._clock_offset_s = clock_offset_s
+        self._accuracy_cm = accuracy_cm
+        self._fnav = bool(fnav)
 
     def elements(self) -> tuple[int, ...]:
-        return struct.unpack_from(_KEPLER_LAYOUT, self._packed)
+        return self._elements
 
     def group_delays_ps(self) -> tuple[int, ...]:
-        return struct.unpack_from("<2i", self._packed, 72)
+        return self._group_delays_ps
 
     def clock_offset_s(self) -> int:
         """toc minus toe."""
-        return self._field(80)
+        return self._clock_offset_s
 
     def accuracy_cm(self) -> int:
-        return self._field(84)
+        return self._accuracy_cm
 
     def is_fnav(self) -> bool:
         """Galileo: the clock is that of E1 with E5a, not of E1 with E5b."""
-        return self._field(88) != 0
+        return self._fnav
 
-    def _field(self, offset: int) -> int:
-        value: int = struct.unpack_from("<i", self._packed, offset)[0]
-        return value
+    def is_plausible(self) -> bool:
+        """Navigation satellites fly between 25,000 and 43,000 km from the Earth's centre."""
+        return 4900 <= self._elements[0] >> 19 < 6700 and not self._elements[1] >> 31
 
 
 class GlonassEphemeris:
@@ -82,7 +83,7 @@ class GlonassEphemeris:
         issue: int,
         time_ns: int,
         channel: int,
-        elements: "tuple[int, ...] | list[int]",
+        elements: "Sequence[int]",
         healthy: bool = True,
     ) -> None:
         self.satellite = satellite
@@ -90,10 +91,15 @@ class GlonassEphemeris:
         self.time_ns = time_ns  # tb, in GPS time.
         self.channel = channel
         self.healthy = healthy
-        self._packed = struct.pack(_GLONASS_LAYOUT, *elements)
+        self._elements = tuple(elements)
 
     def elements(self) -> tuple[int, ...]:
-        return struct.unpack(_GLONASS_LAYOUT, self._packed)
+        return self._elements
+
+    def is_plausible(self) -> bool:
+        """The satellites fly 25,500 km from the Earth's centre."""
+        x, y, z = self._elements[:3]
+        return 24000**2 < x * x + y * y + z * z >> 22 < 27000**2
 
 
 class KlobucharParameters:

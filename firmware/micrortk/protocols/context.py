@@ -38,5 +38,9 @@ class Context:
         if not carrier:
             carrier_hz = frequency_hz(system, signal_name(signal), channel if channel < 7 else None)
             if carrier_hz:
-                carrier = self.carriers[key] = Carrier(carrier_hz)
+                carrier = Carrier(carrier_hz)
+                for other in self.carriers.values():
+                    if other.frequency_hz == carrier_hz:
+                        carrier = other  # Of another system.
+                self.carriers[key] = carrier
         return carrier

@@ -66,6 +66,7 @@ class Decoder:
         self._decoders: dict[int, Any] = {}
         self._frame_ignored = False
         self._tables = tables
+        self._epochs = 0
 
     def feed(self, data: "Buffer") -> "Iterator[Any]":
         """The records that `data` completes. Bytes are taken only as the generator is run."""
@@ -106,6 +107,9 @@ class Decoder:
         """The record for the rows that a protocol's decoder has just put into `table`."""
         table = self.table
         table.time_ns, table.station = time_ns, station
+        self._epochs = self._epochs + 1 & 255
+        if not self._epochs:
+            self.context.carriers.clear()  # Most are GLONASS channels, which go out of use.
         if self._tables:
             return table
         from micrortk.gnss.observations import to_epoch

@@ -1,5 +1,6 @@
 """The fixed-point broadcast orbits against a plain evaluation and RTKLIB, and the choice of ephemeris."""
 
+import copy
 import itertools
 import random
 import re
@@ -15,6 +16,7 @@ from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
 from micrortk.gnss.observations import Observation
 from micrortk.gnss.signals import frequency_hz, satellite_id, satellite_name
 from micrortk.gnss.time import from_calendar
+from micrortk.models.orbits import broadcast, glonass
 from micrortk.models.orbits.broadcast import BroadcastOrbits, evaluator
 from micrortk_host.checking import float32
 from micrortk_host.formats.inputs import read_records
@@ -45,10 +47,11 @@ from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
 from micrortk.models.orbits.broadcast import BroadcastOrbits
 rows = []
 for ephemeris, times in [%s]:
-    orbits = BroadcastOrbits()
-    orbits.add(ephemeris)
-    exact = orbits.state_from(ephemeris, times[0])
-    for state in [exact] + [orbits.state(ephemeris.satellite, time_ns) for time_ns in times]:
+    archive, board = BroadcastOrbits(), BroadcastOrbits(1)
+    archive.add(ephemeris)
+    board.add(ephemeris)
+    first = archive.state(ephemeris.satellite, times[0])
+    for state in [first] + [board.state(ephemeris.satellite, time_ns) for time_ns in times]:
         rates = [round(rate * 1e6) for rate in state.velocity_mps + (state.drift_mps,)]
         rows.append(list(state.position_um) + [state.clock_um] + rates)
 """
@@ -151,9 +154,7 @@ def test_beidou_geostationary_satellites_stand_still(data):
     ephemerides = ephemerides_in(data / NAVIGATION_FILES[-1])
     for number in (1, 5, 59, 60):
         own = [one for one in ephemerides if one.satellite == satellite_id(3, number)]
-        positions = np.array(
-            [BroadcastOrbits().state_from(one, one.time_ns + HOUR).position_um for one in own]
-        )
+        positions = np.array([evaluator(one)(one.time_ns + HOUR)[:3] for one in own])
         assert len(own) > 20
         assert np.degrees(abs(positions[:, 2]).max() / 42164e9) < 2.5
         assert np.degrees(np.ptp(np.unwrap(np.arctan2(positions[:, 1], positions[:, 0])))) < 0.5
@@ -179,7 +180,7 @@ def test_states_agree_with_rtklibs_trace(data, program, tmp_path):
         # The trace names neither the satellite as RINEX does nor the ephemeris: take the one that fits best.
         near = [one for one in ephemerides if is_near(one, time_ns)]
         best = min(near, key=lambda one: distance_m(evaluator(one)(time_ns), expected))
-        state = BroadcastOrbits().state_from(best, time_ns)
+        state = orbits_with(best).state(best.satellite, time_ns)
         # Its time is rounded to a microsecond, which is 1.6 mm of flight, and each value to a millimetre.
         assert distance_m((*state.position_um, state.clock_um), expected) < 0.004, satellite_name(
             best.satellite
@@ -248,8 +249,7 @@ def test_bad_health_takes_effect_at_once(name, capacity):
 
 def test_a_board_keeps_the_newer_ephemeris_when_its_base_repeats_an_old_one():
     old, new = made("G07", NOON, issue=1), made("G07", NOON + 2 * HOUR, issue=2)
-    state = orbits_with(new, old, capacity=20).state(new.satellite, NOON + HOUR)
-    assert state and state.origin is new
+    assert vars(orbits_with(new, old, capacity=20).ephemeris(new.satellite, NOON + HOUR)) == vars(new)
 
 
 @pytest.mark.parametrize("capacity", [None, 20])
@@ -258,8 +258,11 @@ def test_galileo_takes_clock_and_group_delay_from_one_record_in_any_order(capaci
     fnav = made("E11", seed=1, group_delays_ps=(3500, 0), fnav=True)
     for order in ((inav, fnav), (fnav, inav), (fnav, inav, fnav)):
         orbits = orbits_with(*order, capacity=capacity)
-        assert orbits.state(inav.satellite, NOON).origin is inav
-        assert orbits.ephemeris(inav.satellite, NOON, issue=7) is inav
+        assert (
+            orbits.state(inav.satellite, NOON).clock_um
+            == orbits_with(inav).state(inav.satellite, NOON).clock_um
+        )
+        assert vars(orbits.ephemeris(inav.satellite, NOON, issue=7)) == vars(inav)
         assert bias_m(orbits, inav, "1C") == pytest.approx(5000e-12 * LIGHT)
 
 
@@ -307,6 +310,91 @@ def test_following_glonass_for_an_hour_does_not_drift():
         np.linalg.norm(np.array(state.position_um) * 1e-6 - evaluate(ephemeris, NOON + 1790 * SECOND)[:3])
         < 1e-3
     )
+
+
+@pytest.mark.parametrize("name", ["G07", "C01", "R09"])
+@pytest.mark.parametrize("step_s", [1, 30, 47])
+def test_time_may_run_backward_at_the_same_cost(name, step_s, monkeypatch):
+    ephemeris, calls = made(name), []
+
+    def counting(one):
+        exact = evaluator(one)
+        return lambda time_ns: calls.append(time_ns) or exact(time_ns)
+
+    monkeypatch.setattr(broadcast, "evaluator", counting)
+    orbits = orbits_with(ephemeris)
+    for time_ns in range(NOON + 300 * SECOND, NOON - 300 * SECOND, -step_s * SECOND):
+        state = orbits.state(ephemeris.satellite, time_ns)
+        assert distance_m((*state.position_um, state.clock_um), evaluate(ephemeris, time_ns)[:4]) < 1e-3
+    assert len(set(calls)) == len(calls) <= 600 / 17.1 + 5
+
+
+@pytest.mark.parametrize("capacity", [None, 20])
+@pytest.mark.parametrize("name", ["G07", "R09"])
+def test_the_origin_changes_with_the_ephemeris_and_the_former_state_bridges_it(name, capacity):
+    old, new = made(name, NOON - 900 * SECOND, issue=1), made(name, NOON + 900 * SECOND, issue=2, seed=1)
+    orbits, satellite, changes = orbits_with(old, capacity=capacity), old.satellite, 0
+    origin = orbits.state(satellite, NOON - 60 * SECOND).origin
+    for time_ns in range(NOON - 60 * SECOND, NOON + 120 * SECOND, SECOND):
+        orbits.add(copy.copy(old if time_ns < NOON else new))
+        state, former = orbits.state(satellite, time_ns), orbits.former_state(satellite, time_ns)
+        if state.origin != origin:
+            assert distance_m((*former.position_um, former.clock_um), evaluate(old, time_ns)[:4]) < 1e-3
+            origin, changes = state.origin, changes + 1
+        assert distance_m(state.position_um, evaluate(new if changes else old, time_ns)[:3]) < 1e-3
+    assert (changes, former) == (1, None)
+
+
+@pytest.mark.parametrize("capacity", [None, 20])
+def test_no_work_grows_with_a_gap(capacity, monkeypatch):
+    steps, step = [], glonass._runge_kutta
+    monkeypatch.setattr(glonass, "_runge_kutta", lambda *values: steps.append(1) or step(*values))
+    old, later_ns = made("R09"), NOON + 9000 * HOUR
+    orbits = orbits_with(old, capacity=capacity)
+    assert orbits.state(old.satellite, NOON)
+    orbits.add(made("R09", later_ns))
+    assert orbits.state(old.satellite, later_ns)
+    assert orbits.former_state(old.satellite, later_ns) is None
+    evaluator(old)(later_ns)
+    assert len(steps) < 80
+
+
+def whole_sky():
+    """GPS has the newest reference times, as it does on the air."""
+    return [
+        KeplerEphemeris(
+            satellite_id(system, number), 1, NOON + lead_ns, 0, made("G07").elements(), (0, 0), 200
+        )
+        for system, lead_ns in ((0, HOUR), (2, -HOUR // 4), (3, 0))
+        for number in range(1, 31)
+    ]
+
+
+def held(orbits):
+    return {one.satellite for one in whole_sky() if orbits.ephemeris(one.satellite, NOON)}
+
+
+@pytest.mark.parametrize("count", [12, 30])
+def test_a_board_keeps_those_in_view_of_a_casters_whole_sky(count):
+    orbits = orbits_with(*whole_sky(), capacity=20)
+    orbits.in_view = in_view = [one.satellite for one in whole_sky()][::3][-count:]
+    for _ in range(2):
+        for ephemeris in whole_sky():
+            orbits.add(ephemeris)
+        assert held(orbits) >= set(in_view)
+        assert len(held(orbits)) == max(count, 20)
+        orbits.in_view = in_view[3:]  # Three are hidden for a moment.
+
+
+def test_a_board_keeps_only_the_chosen_systems_and_drops_what_is_stale():
+    orbits = BroadcastOrbits(20, "EC")
+    for ephemeris in whole_sky():
+        orbits.add(ephemeris)
+    assert [satellite >> 6 for satellite in held(orbits)] == [2] * 20
+    tomorrows = made("C21", NOON + 24 * HOUR)
+    orbits.add(tomorrows)
+    assert orbits.ephemeris(tomorrows.satellite, tomorrows.time_ns)
+    assert len(held(orbits)) == 19
 
 
 def test_absurd_ephemerides_never_raise():

@@ -9,7 +9,7 @@ import pytest
 from micrortk.gnss.navigation import KeplerEphemeris
 from micrortk.gnss.signals import BEIDOU, GALILEO, GPS, is_beidou_geostationary
 from micrortk.gnss.time import SECOND_NS, WEEK_S, from_calendar
-from micrortk.protocols.navigation import subframes
+from micrortk.protocols.navigation import fields, subframes
 from micrortk_host.formats.encode import parity
 from micrortk_host.formats.encode.layout import split
 from micrortk_host.simulator import Scenario, Simulation
@@ -215,9 +215,9 @@ def test_an_ephemeris_goes_out_again_after_ten_minutes_and_leftovers_are_freed()
                 decode([rawx(second), *frames, *([lnav(parts[0], 9)] if not second else [])], decoder),
             )
         )
-        for second in (0, 300, 590, 610, 640)
+        for second in range(0, 690, 30)
     ]
-    assert counts == [1, 0, 0, 1, 0]
+    assert counts == [1, *[0] * 19, 1, 0, 0]
     assert decoder._decoders[0xB5]._collector._parts == {}
 
 
@@ -262,8 +262,8 @@ def test_the_leap_second_of_2016_takes_effect_on_time(system, week, before):
 
 
 def test_accuracy_indices_follow_the_interface_documents():
-    assert [subframes.ura_cm(index) for index in (0, 1, 5, 6, 7, 14)] == [200, 280, 1130, 1600, 3200, 409600]
-    assert [subframes.sisa_cm(index) for index in (49, 50, 74, 75, 99, 100, 107, 125)] == [
+    assert [fields.ura_cm(index) for index in (0, 1, 5, 6, 7, 14)] == [200, 280, 1130, 1600, 3200, 409600]
+    assert [fields.sisa_cm(index) for index in (49, 50, 74, 75, 99, 100, 107, 125)] == [
         49,
         50,
         98,

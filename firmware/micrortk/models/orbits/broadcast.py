@@ -1,157 +1,151 @@
-"""The store of broadcast ephemerides: which one to use, and satellite states from it."""
+"""Satellite states and group delays from broadcast ephemerides."""
 
-from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
-from micrortk.gnss.observations import Observation
-from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, system_of
-from micrortk.gnss.time import SECOND_NS
-from micrortk.models.orbits.interpolation import SPACING_BITS, SPACING_NS, OrbitWindow
+from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, SYSTEM_LETTERS
+from micrortk.gnss.table import BAND_SHIFT, signal_code
+from micrortk.models.orbits.interpolation import SPACING_BITS, SPACING_NS, OrbitWindows
 from micrortk.models.orbits.kepler import position_and_clock_um
 from micrortk.models.orbits.state import SatelliteState
+from micrortk.models.orbits.stores.validity import is_fnav, is_in_date
+from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Collection
+    from typing import Any
+
+    from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
+    from micrortk.gnss.observations import Observation
+    from micrortk.models.orbits.interpolation import Evaluator
 
     Ephemeris = KeplerEphemeris | GlonassEphemeris
 
-# How long before and after its reference time an ephemeris serves, by system. Galileo's are
-# fitted forwards only.
-_BEFORE_S = (7260, 1860, 1800, 7260, 7260, 0)
-_AFTER_S = (7260, 1860, 14400, 14400, 7260, 0)
-_STALE_S = 4000  # A satellite in view renews its reference time sooner.
 _METRES_PER_PS = 2.99792458e-4
+_GLONASS_VARIANCE_M2 = 6.25
+_LEAST_SIGMA_M = 0.5
+_ACCURACY_CM_PER_SIGMA_M = const(300)  # The broadcast accuracy is about three times the usual error.
+_HANDOVER_GRACE_S = const(600)  # For so long after its term an ephemeris can be compared with the next.
 
 
 class BroadcastOrbits:
     """With a `capacity`, only the newest ephemeris of about that many satellites is kept."""
 
-    def __init__(self, capacity: int | None = None) -> None:
-        self._capacity = capacity
-        self.in_view: list[int] = []  # Their ephemerides are kept beyond the capacity.
-        self._store: dict[int, list[Ephemeris]] = {}
-        self._windows: dict[int, OrbitWindow] = {}
+    def __init__(self, capacity: int | None = None, systems: str = SYSTEM_LETTERS) -> None:
+        self.in_view: Collection[int] = ()  # Their ephemerides go first, and are kept beyond the capacity.
+        self._systems = systems
+        self._store: Any
+        if capacity:
+            from micrortk.models.orbits.stores.newest import Newest
+
+            self._store = Newest(capacity)
+        else:
+            from micrortk.models.orbits.stores.archive import Archive
+
+            self._store = Archive()
+        self._windows = OrbitWindows()
+        # By satellite. Origins are the store's entries.
+        self._slots: dict[int, int] = {}
+        self._former_origins: dict[int, Any] = {}
+        self._integrators: dict[int, Evaluator] = {}  # GLONASS goes on from where it was.
 
     def add(self, ephemeris: "Ephemeris") -> None:
-        if not _is_plausible(ephemeris):
-            return
-        satellite = ephemeris.satellite
-        kept = self._store.setdefault(satellite, [])
-        for other in kept:
-            if other.time_ns == ephemeris.time_ns and other.issue == ephemeris.issue:
-                # Galileo's I/NAV goes before its F/NAV; of the same kind, only a change of health is news.
-                if (_is_fnav(other), other.healthy != ephemeris.healthy) < (_is_fnav(ephemeris), True):
-                    return
-                kept.remove(other)
-                break
-        if self._capacity:
-            # A base may repeat the last issue. A new upload steps back too, but by seconds only.
-            if kept and ephemeris.healthy and 60 < (kept[0].time_ns - ephemeris.time_ns) // SECOND_NS < 14400:
-                return
-            kept.clear()
-            self._make_room(self._capacity)
-        kept.append(ephemeris)
-        if not ephemeris.healthy:
-            self.release(satellite)
-
-    def _make_room(self, capacity: int) -> None:
-        """Of satellites not in view, drop the stale; if need be also the oldest, unheard systems first."""
-        stale_ns = max([window.start_ns for window in self._windows.values()] or [0]) - _STALE_S * SECOND_NS
-        systems = [system_of(satellite) for satellite in self.in_view]
-        spare = [
-            (system_of(key) in systems, kept[0].time_ns, key)
-            for key, kept in self._store.items()
-            if kept and key not in self.in_view and key not in self._windows
-        ]
-        for _, time_ns, satellite in sorted(spare):
-            if time_ns < stale_ns or len(self._store) > capacity:
-                del self._store[satellite]
+        is_usable = SYSTEM_LETTERS[ephemeris.satellite >> 6] in self._systems and ephemeris.is_plausible()
+        if is_usable and self._store.add(ephemeris, self.in_view, self._slots) and not ephemeris.healthy:
+            self.release(ephemeris.satellite)
 
     def release(self, satellite: int) -> None:
         """Free the interpolation of a satellite that is no longer followed."""
-        self._windows.pop(satellite, None)
+        if satellite in self._slots:
+            self._windows.origins[self._slots.pop(satellite)] = None
+            self._former_origins.pop(satellite, None)
+            self._integrators.pop(satellite, None)
 
     def ephemeris(self, satellite: int, time_ns: int, issue: int | None = None) -> "Ephemeris | None":
         """The one in date whose reference time is nearest, healthy or not."""
-        system = system_of(satellite)
-        best, best_distance_s = None, 1 << 29
-        for candidate in self._store.get(satellite, ()):
-            age_s = (time_ns - candidate.time_ns) // SECOND_NS
-            if -_BEFORE_S[system] <= age_s <= _AFTER_S[system] and issue in (None, candidate.issue):
-                distance_s = age_s if age_s >= 0 else -age_s * (8 if system == GALILEO else 1)
-                if distance_s <= best_distance_s:
-                    best, best_distance_s = candidate, distance_s
-        return best
+        entry = self._store.entry(satellite, time_ns, issue)
+        return self._store.record(satellite, entry) if entry else None
 
     def state(self, satellite: int, time_ns: int) -> SatelliteState | None:
-        window = self._windows.get(satellite)
-        if window:
-            elapsed_ns = time_ns - window.start_ns
+        windows, slot = self._windows, self._slots.get(satellite)
+        if slot is not None:
+            elapsed_ns = time_ns - windows.start_ns[slot]
             if -1 <= elapsed_ns >> SPACING_BITS <= 0:
-                return window.state(elapsed_ns)
+                return windows.state(slot, elapsed_ns)
         # Each satellite has its own grid of nodes, so that their evaluations fall on different epochs.
-        start_ns = time_ns - (time_ns + (satellite * 37 << 27)) % SPACING_NS
-        ephemeris = self.ephemeris(satellite, time_ns)
-        if not (ephemeris and ephemeris.healthy):
-            self.release(satellite)
+        elapsed_ns = (time_ns + (satellite * 37 << 27)) % SPACING_NS
+        if self._move_window(satellite, time_ns, time_ns - elapsed_ns):
+            return windows.state(self._slots[satellite], elapsed_ns)
+        self.release(satellite)
+        return None
+
+    def former_state(self, satellite: int, time_ns: int) -> SatelliteState | None:
+        """Just after the origin of `state` has changed: position and clock by the ephemeris used until then.
+
+        None if there was none, or if it is out of date, as after a gap.
+        """
+        current, origin = self.state(satellite, time_ns), self._former_origins.get(satellite)
+        if not (current and origin):
             return None
-        if window and window.origin is ephemeris and 0 < start_ns - window.start_ns < 4 * SPACING_NS:
-            while window.start_ns < start_ns:
-                window.advance()
-        else:
-            window = self._windows[satellite] = _window(ephemeris, start_ns)
-        return window.state(time_ns - start_ns)
+        ephemeris = self._store.record(satellite, origin)
+        if not is_in_date(ephemeris, time_ns, _HANDOVER_GRACE_S):
+            return None
+        x, y, z, clock_um = evaluator(ephemeris)(time_ns)
+        return SatelliteState(
+            (x, y, z), current.velocity_mps, clock_um, current.drift_mps, current.variance_m2, origin
+        )
 
-    def state_from(self, ephemeris: "Ephemeris", time_ns: int) -> SatelliteState:
-        """From a given ephemeris, whatever its age or health. Position and clock are not interpolated."""
-        return _window(ephemeris, time_ns).state(0)
+    def code_bias_m(self, observation: "Observation", time_ns: int) -> float:
+        signal = signal_code(observation.signal)
+        return self.group_delay_m(observation.satellite, signal, observation.carrier_hz, time_ns)
 
-    def code_bias_m(self, observation: Observation, time_ns: int) -> float:
-        satellite = observation.satellite
-        window = self._windows.get(satellite)
-        ephemeris = window.origin if window else self.ephemeris(satellite, time_ns)
-        return group_delay_m(ephemeris, observation) if ephemeris else 0.0  # type: ignore[arg-type]
+    def group_delay_m(self, satellite: int, signal: int, carrier_hz: int, time_ns: int) -> float:
+        """The same for a row of a table."""
+        slot = self._slots.get(satellite)
+        entry = self._store.entry(satellite, time_ns, None) if slot is None else self._windows.origins[slot]
+        if not entry or satellite >> 6 == GLONASS:
+            return 0.0
+        ephemeris = self._store.record(satellite, entry)
+        return _METRES_PER_PS * _group_delay_ps(ephemeris, (signal >> BAND_SHIFT) + 1, carrier_hz)
+
+    def _move_window(self, satellite: int, time_ns: int, start_ns: int) -> bool:
+        windows, origin = self._windows, self._store.entry(satellite, time_ns, None)
+        ephemeris = origin and self._store.record(satellite, origin)
+        if not (ephemeris and ephemeris.healthy):
+            return False
+        if satellite not in self._slots:
+            self._slots[satellite] = windows.free_slot()
+        slot = self._slots[satellite]
+        self._former_origins.pop(satellite, None)
+        if origin is not windows.origins[slot]:
+            if windows.origins[slot]:
+                self._former_origins[satellite] = windows.origins[slot]
+            if satellite >> 6 == GLONASS:
+                windows.variance_m2[slot] = _GLONASS_VARIANCE_M2
+                self._integrators[satellite] = evaluator(ephemeris)
+            else:
+                sigma_m = max(_LEAST_SIGMA_M, ephemeris.accuracy_cm() / _ACCURACY_CM_PER_SIGMA_M)
+                windows.variance_m2[slot] = sigma_m * sigma_m
+        return windows.move(slot, start_ns, self._integrators.get(satellite) or evaluator(ephemeris), origin)
 
 
-def group_delay_m(ephemeris: "Ephemeris", observation: Observation) -> float:
-    """IS-GPS-200 20.3.3.3.3.2, Galileo OS SIS ICD 5.1.5, BDS-SIS-ICD-B1I 5.2.4.10."""
-    system, band = system_of(ephemeris.satellite), observation.signal[0]
-    if system == GLONASS:
-        return 0.0
-    first_ps, second_ps = ephemeris.group_delays_ps()  # type: ignore[union-attr]
-    if system == BEIDOU:
-        # The clock is that of B3. B1C and B2a have none of their own here and take their neighbour's.
-        return _METRES_PER_PS * (0 if band == "6" else first_ps if band in "12" else second_ps)
-    on_l1_ps = spread_ps = first_ps
-    if system == GALILEO and not _is_fnav(ephemeris):
-        on_l1_ps = second_ps
-        spread_ps = first_ps if band == "5" else second_ps
-    ratio = 1575.42e6 / observation.carrier_hz
-    return _METRES_PER_PS * float(on_l1_ps + (ratio * ratio - 1) * spread_ps)
-
-
-def evaluator(ephemeris: "Ephemeris") -> "Callable[[int], tuple[int, int, int, int]]":
-    """The function from a time to x, y, z and the clock, all in micrometres."""
-    if system_of(ephemeris.satellite) == GLONASS:
+def evaluator(ephemeris: "Any") -> "Evaluator":
+    """The function from a time to x, y, z and the clock, all in micrometres, without interpolation."""
+    if ephemeris.satellite >> 6 == GLONASS:
         from micrortk.models.orbits.glonass import GlonassOrbit
 
-        return GlonassOrbit(ephemeris).position_and_clock_um  # type: ignore[arg-type]
-    return lambda time_ns: position_and_clock_um(ephemeris, time_ns)  # type: ignore[arg-type]
+        return GlonassOrbit(ephemeris).position_and_clock_um
+    return lambda time_ns: position_and_clock_um(ephemeris, time_ns)
 
 
-def _window(ephemeris: "Ephemeris", start_ns: int) -> OrbitWindow:
-    # The broadcast accuracy is a cautious bound, about three times the usual error.
-    glonass = system_of(ephemeris.satellite) == GLONASS
-    sigma_m = 2.5 if glonass else max(0.5, ephemeris.accuracy_cm() / 300)  # type: ignore[union-attr]
-    return OrbitWindow(evaluator(ephemeris), start_ns, sigma_m * sigma_m, ephemeris)
-
-
-def _is_fnav(ephemeris: "Ephemeris") -> bool:
-    return system_of(ephemeris.satellite) == GALILEO and ephemeris.is_fnav()  # type: ignore[union-attr]
-
-
-def _is_plausible(ephemeris: "Ephemeris") -> bool:
-    """Whether the orbit is at the height of a navigation satellite."""
-    elements = ephemeris.elements()
-    if system_of(ephemeris.satellite) == GLONASS:
-        return 24000**2 < sum((value >> 11) ** 2 for value in elements[:3]) < 27000**2
-    return 4800 < elements[0] >> 19 < 6700 and elements[1] >= 0
+def _group_delay_ps(ephemeris: "KeplerEphemeris", band: int, carrier_hz: int) -> float:
+    """IS-GPS-200 20.3.3.3.3.2, Galileo OS SIS ICD 5.1.5, BDS-SIS-ICD-B1I 5.2.4.10."""
+    system = ephemeris.satellite >> 6
+    first_ps, second_ps = ephemeris.group_delays_ps()
+    if system == BEIDOU:
+        # The clock is that of B3. B1C and B2a have none of their own here and take their neighbour's.
+        return 0 if band == 6 else first_ps if band < 3 else second_ps
+    on_l1_ps = spread_ps = first_ps
+    if system == GALILEO and not is_fnav(ephemeris):
+        on_l1_ps = second_ps
+        spread_ps = first_ps if band == 5 else second_ps
+    ratio = 1575.42e6 / carrier_hz
+    return on_l1_ps + (ratio * ratio - 1) * spread_ps

@@ -12,6 +12,7 @@ _GM = 3986004418 * 10**29  # 3.986004418e14 m**3/s**2, in these units.
 _OBLATENESS_UM2 = 66062828214 * 10**12  # 1.5 * J2 * radius**2, from 1082625.75e-9 and 6378136 m.
 _EARTH_RATE = 7292115  # 1e-11 rad/s.
 _LONGEST_STEP_NS = 45 * SECOND_NS  # Keeps the error of half an hour under half a millimetre.
+_REACH_NS = 2700 * SECOND_NS  # Half as much again as an ephemeris is used for.
 
 
 class GlonassOrbit:
@@ -25,7 +26,9 @@ class GlonassOrbit:
         self._state += [value * 10**15 >> 20 for value in elements[3:6]]
 
     def position_and_clock_um(self, time_ns: int) -> tuple[int, int, int, int]:
-        elements = self._ephemeris.elements()
+        """Beyond its reach, where the result would mean nothing, the satellite stands still."""
+        elements, reference_ns = self._ephemeris.elements(), self._ephemeris.time_ns
+        time_ns = max(reference_ns - _REACH_NS, min(reference_ns + _REACH_NS, time_ns))
         lunisolar = [value * 10**15 >> 30 for value in elements[6:9]]
         state = self._state
         while self._time_ns != time_ns:
@@ -34,7 +37,7 @@ class GlonassOrbit:
             self._time_ns += step_ns
         self._state = state
         # The broadcast clock has relativity in it already.
-        clock = elements[10] * (time_ns - self._ephemeris.time_ns) - (elements[9] << 10) * SECOND_NS
+        clock = elements[10] * (time_ns - reference_ns) - (elements[9] << 10) * SECOND_NS
         return state[0], state[1], state[2], clock * SPEED_OF_LIGHT_MPS // 1000 >> 40
 
 

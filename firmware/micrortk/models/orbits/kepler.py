@@ -34,8 +34,11 @@ def position_and_clock_um(ephemeris: KeplerEphemeris, time_ns: int) -> tuple[int
 
     sin_2u, cos_2u = sin_u * cos_u >> BITS - 1, cos_u * cos_u - sin_u * sin_u >> BITS
     radius_um = ((root_a * root_a * closeness >> 38) + (crs * sin_2u + crc * cos_2u >> 6)) * 1000000 >> BITS
-    in_plane_um = radius_um * cos_u >> BITS, radius_um * sin_u >> BITS
-    x_um, y_um = _turn(in_plane_um, (cus * sin_2u + cuc * cos_2u << 16) // PI)
+    # The correction to the argument of latitude is under 2e-4 rad, so two terms turn by it.
+    sine = cus * sin_2u + cuc * cos_2u >> 31
+    cosine = ONE - (sine * sine >> BITS + 1)
+    x_um = radius_um * (cos_u * cosine - sin_u * sine) >> 2 * BITS
+    y_um = radius_um * (sin_u * cosine + cos_u * sine) >> 2 * BITS
     inclination = (i0 << 16) + (i_dot * elapsed >> 28) + (cis * sin_2u + cic * cos_2u << 16) // PI
     y_um, z_um = _turn((y_um, 0), inclination)
 

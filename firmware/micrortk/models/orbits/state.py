@@ -20,7 +20,7 @@ class SatelliteState:
         self.clock_um = clock_um  # Ahead of system time, relativity included, times the speed of light.
         self.drift_mps = drift_mps
         self.variance_m2 = variance_m2  # Of a range, from orbit and clock.
-        self.origin = origin  # The ephemeris behind it. Where this changes, the state may jump.
+        self.origin = origin  # Stands for the ephemeris behind it. Where this changes, the state may jump.
 
 
 SatelliteState = light(SatelliteState, "position_um velocity_mps clock_um drift_mps variance_m2 origin")  # type: ignore[misc]

@@ -6,11 +6,16 @@ the ephemeris in subframes 1 to 3. Neither has an issue number in each part, so 
 
 from struct import unpack_from
 
-from micrortk.gnss.navigation import KeplerEphemeris, LeapSeconds
+from micrortk.gnss.navigation import LeapSeconds
 from micrortk.gnss.signals import BEIDOU, is_beidou_geostationary
 from micrortk.gnss.time import BEIDOU_BEHIND_GPS_S, from_week
+from micrortk.numeric.bits import signed, unsigned
 from micrortk.numeric.checksums import crc24q
-from micrortk.protocols.navigation.subframes import Collector, fields, kepler_ephemeris, leap_count, ura_cm
+from micrortk.protocols.navigation.fields import (  # isort: skip
+    ROOT_A, E, M0, OMEGA0, I0, OMEGA, DELTA_N, OMEGA_DOT, I_DOT, CUC, CUS, CIC, CIS, CRC, CRS, AF0, AF1,
+    AF2, TGD1, TGD2, TOE, TOC, ISSUE, ACCURACY, HEALTH, WEEK, kepler_from, read_fields,
+)  # fmt: skip
+from micrortk.protocols.navigation.subframes import FIRST_BIT, Collector, leap_count
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +23,26 @@ if TYPE_CHECKING:
 
     from micrortk.protocols.context import Context
 
-_D2_PAGE_BITS = b"\x3c\x40\x42\x40\x40\x40\x40\x42\x40\x13"  # What each page holds before its spare bits.
+# The last 192 bits of subframes 1 to 3, without parity.
+_D1_LAYOUT = (
+    6, HEALTH + 1, 5, ACCURACY + 4, WEEK + 13, TOC + 17, TGD1 - 10, TGD2 - 10, 64,
+    AF2 - 11, AF0 - 24, AF1 - 22, ISSUE + 5,
+    6, DELTA_N - 16, CUC - 18, M0 - 32, E + 32, CUS - 18, CRC - 18, CRS - 18, ROOT_A + 32, TOE + 2,
+    6, TOE + 15, I0 - 32, CIC - 18, OMEGA_DOT - 24, CIS - 18, I_DOT - 14, OMEGA0 - 32, OMEGA - 32,
+)  # fmt: skip
+# The 72 bits after the number of each page.
+_D2_LAYOUT = (
+    HEALTH + 1, 5, ACCURACY + 4, WEEK + 13, TOC + 17, TGD1 - 10, TGD2 - 10, 12,
+    72,
+    38, AF0 - 24, AF1 - 4, 6,
+    AF1 + 18, AF2 - 11, ISSUE + 5, DELTA_N - 16, CUC - 14, 8,
+    CUC + 4, M0 - 32, CUS - 18, E + 10, 8,
+    E + 22, ROOT_A + 32, CIC - 10, 8,
+    CIC + 8, CIS - 18, TOE + 17, I0 - 21, 8,
+    I0 + 11, CRC - 18, CRS - 18, OMEGA_DOT - 19, 6,
+    OMEGA_DOT + 5, OMEGA0 - 32, OMEGA - 27, 8,
+    OMEGA + 5, I_DOT - 14,
+)  # fmt: skip
 
 
 def read(words: memoryview, satellite: int, collector: Collector, context: "Context") -> "Any":
@@ -33,18 +57,25 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
     has_utc = not is_d2 and subframe == 5 and after_time >> 2 & 127 == 10
     if not has_utc and not (subframe == 1 and 0 <= index < 10 if is_d2 else 0 <= index < 3):
         return ()
-    fingerprint = None if index else crc24q(words, 8, 16) ^ after_time  # Health, week and toc.
-    if not has_utc and satellite in collector.known and fingerprint in (None, collector.known[satellite]):
+    fingerprint = 0 if index else crc24q(words, 8, 16) ^ after_time | 1 << 24  # Health, week and toc.
+    if not has_utc and satellite in collector.known and fingerprint in (0, collector.known[satellite]):
         return ()
     bits = _without_parity(unpack_from("<5I" if is_d2 else "<10I", words))
     if bits is None:
         return None
+    data = bits.to_bytes(28, "big")
     if has_utc:
-        return _leap_seconds(bits, context.time_ns)
-    second = bits >> (76 if is_d2 else 186) & 0xFFFFF
-    frame_s = second - index * (3 if is_d2 else 6)
-    parts = collector.add(satellite, index, 10 if is_d2 else 3, bits, frame_s, fingerprint)
-    return (_ephemeris(satellite, parts, is_d2),) if parts else ()
+        return _leap_seconds(data, context.time_ns)
+    frame_s = unsigned(data, 128 if is_d2 else 18, 20) - index * (3 if is_d2 else 6)
+    parts = collector.add(
+        satellite, index, 10 if is_d2 else 3, data[19 if is_d2 else 4 :], frame_s, fingerprint, False
+    )
+    if not parts:
+        return ()
+    fields = read_fields(parts, FIRST_BIT, _D2_LAYOUT if is_d2 else _D1_LAYOUT, False)
+    if fields[TOE] != fields[TOC]:  # They come from different parts, and are equal within one set of data.
+        return None
+    return (kepler_from(satellite, fields, from_week(BEIDOU, fields[WEEK], frame_s), False),)
 
 
 def _without_parity(words: tuple[int, ...]) -> int | None:
@@ -67,53 +98,9 @@ def _bch_remainder(block: int) -> int:
     return block
 
 
-def _ephemeris(satellite: int, parts: list[int], is_d2: bool) -> KeplerEphemeris | None:
-    health, _, ura, week, toc, tgd1, tgd2 = fields(
-        parts[0] >> (12 if is_d2 else 126), 1, 5, 4, 13, 17, -10, -10
-    )
-    bits = 0
-    if is_d2:
-        for page, width in zip(parts, _D2_PAGE_BITS):
-            bits = bits << width | page >> (72 - width) & (1 << width) - 1
-        af0, af1, af2, issue, delta_n, cuc, m0, cus, e = fields(
-            bits >> 255, -24, -22, -11, 5, -16, -18, -32, -18, 32
-        )
-        root_a, cic, cis, toe, i0, crc, crs, omega_dot, omega0, omega, i_dot = fields(
-            bits, 32, -18, -18, 17, -32, -18, -18, -24, -32, -32, -14
-        )
-    else:
-        af2, af0, af1, issue = fields(parts[0], -11, -24, -22, 5)
-        delta_n, cuc, m0, e, cus, crc, crs, root_a, toe_high = fields(
-            parts[1], -16, -18, -32, 32, -18, -18, -18, 32, 2
-        )
-        toe, i0, cic, omega_dot, cis, i_dot, omega0, omega = fields(
-            parts[2] >> 1, 15, -32, -18, -24, -18, -14, -32, -32
-        )
-        toe |= toe_high << 15
-    if toe != toc:  # They come from different parts, and are equal within one set of data.
-        return None
-    elements = (
-        root_a, e, m0, omega0, i0, omega, delta_n, omega_dot, i_dot,
-        cuc, cus, cic, cis, crc, crs, af0 << 1, af1, af2,
-    )  # fmt: skip
-    sent_ns = from_week(BEIDOU, week, parts[-1])
-    return kepler_ephemeris(
-        satellite,
-        issue,
-        sent_ns,
-        (toe * 8, toc * 8),
-        elements,
-        (tgd1 * 100, tgd2 * 100),
-        ura_cm(ura),
-        not health,
-    )
-
-
-def _leap_seconds(bits: int, time_ns: int | None) -> "Any":
+def _leap_seconds(data: bytes, time_ns: int | None) -> "Any":
     if time_ns is None:
         return ()
-    current_s, future_s, week, _, day = fields(bits >> 90, -8, -8, 8, 56, 8)
-    # BeiDou numbers the days of the week from 0, where the others start from 1.
-    return (
-        LeapSeconds(leap_count(BEIDOU, time_ns, current_s, week, day + 1, future_s) + BEIDOU_BEHIND_GPS_S),
-    )
+    current_s, future_s, week = signed(data, 46, 8), signed(data, 54, 8), unsigned(data, 62, 8)
+    days = unsigned(data, 126, 8) + 1  # BeiDou numbers the days of the week from 0, and the others from 1.
+    return (LeapSeconds(leap_count(BEIDOU, time_ns, current_s, week, days, future_s) + BEIDOU_BEHIND_GPS_S),)

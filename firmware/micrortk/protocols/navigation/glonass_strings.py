@@ -3,15 +3,25 @@
 from struct import unpack_from
 
 from micrortk.gnss.navigation import GlonassEphemeris
-from micrortk.gnss.time import DAY_S, GLONASS_AHEAD_OF_UTC_S, SECOND_NS, leap_seconds, nearest
-from micrortk.numeric.checksums import exclusive_or
-from micrortk.protocols.navigation.subframes import Collector, fields, fit_32_bits
+from micrortk.gnss.time import DAY_S, GLONASS_AHEAD_OF_UTC_S, SECOND_NS, nearest
+from micrortk.protocols.navigation.fields import (  # isort: skip
+    X, Y, Z, VX, VY, VZ, AX, AY, AZ, TAU, GAMMA, ISSUE, HEALTH, NUMBER, elements_of, read_fields,
+)  # fmt: skip
+from micrortk.protocols.navigation.subframes import FIRST_BIT, Collector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from micrortk.protocols.context import Context
+
+# Strings 1 to 4, between their numbers and their check bits. The issue is tb.
+_LAYOUT = (
+    16, VX - 24, AX - 5, X - 27,
+    HEALTH + 1, 3, ISSUE + 7, 5, VY - 24, AY - 5, Y - 27,
+    1, GAMMA - 11, 3, HEALTH + 1, VZ - 24, AZ - 5, Z - 27,
+    TAU - 22, 43, NUMBER + 5,
+)  # fmt: skip
 
 
 def read(words: memoryview, satellite: int, collector: Collector, context: "Context") -> "Any":
@@ -20,35 +30,32 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
     `words` are four little-endian 32-bit words: 85 bits of string, then the receiver's counts of frames.
     """
     number = words[3] >> 3
-    fingerprint = (words[3] << 8 | words[2]) & 0x7FF if number == 2 else None  # Health and tb.
+    fingerprint = words[3] << 8 | words[2] if number == 2 else 0  # Health and tb.
     if not 0 < number < 5 or context.time_ns is None:
         return ()
-    if satellite in collector.known and fingerprint in (None, collector.known[satellite]):
+    if satellite in collector.known and fingerprint in (0, collector.known[satellite]):
         return ()
     high, middle, low, frame_count = unpack_from("<4I", words)
     bits = high << 53 | middle << 21 | low >> 11
     if not _hamming_holds(bits):
         return None
-    leap_s = leap_seconds(context.time_ns) if context.leap_s is None else context.leap_s
+    leap_s = context.leap_count()
     utc_s = context.time_ns // SECOND_NS - leap_s
     # No string but the second tells its issue, which changes between superframes. Where the receiver does
     # not count those, the four must be of one frame: they fill the first 8 s of each half minute of UTC.
     issue = frame_count >> 16 or (utc_s + 15) // 30
-    parts = collector.add(satellite, number - 1, 4, bits >> 8, issue, fingerprint)
+    parts = collector.add(satellite, number - 1, 4, bits.to_bytes(11, "big")[1:10], issue, fingerprint, False)
     if not parts:
         return ()
-    return (_ephemeris(satellite, parts, utc_s, leap_s, context.glonass_channels[satellite]),)
-
-
-def glonass_ephemeris(
-    satellite: int, issue: int, time_ns: int, channel: int, elements: "Any", healthy: bool
-) -> GlonassEphemeris | None:
-    """None for an impossible orbit: the satellites fly 25,500 km from the Earth's centre."""
-    if not fit_32_bits(elements) or not -7 <= channel <= 6:
-        return None
-    if not 24000**2 < sum((value >> 11) ** 2 for value in elements[:3]) < 27000**2:
-        return None
-    return GlonassEphemeris(satellite, issue, time_ns, channel, elements, healthy)
+    fields = read_fields(parts, FIRST_BIT, _LAYOUT, True)
+    tb = fields[ISSUE]
+    time_s = nearest(tb * 900 - GLONASS_AHEAD_OF_UTC_S, DAY_S, utc_s) + leap_s
+    channel, elements = context.glonass_channels[satellite], elements_of(fields, GAMMA)
+    ephemeris = GlonassEphemeris(satellite, tb, time_s * SECOND_NS, channel, elements, not fields[HEALTH])
+    # Two satellites share each channel, and the receiver may have guessed the wrong one.
+    return (
+        (ephemeris,) if fields[NUMBER] == satellite & 63 and tb <= 96 and ephemeris.is_plausible() else None
+    )
 
 
 def _hamming_holds(bits: int) -> bool:
@@ -61,31 +68,4 @@ def _hamming_holds(bits: int) -> bool:
             if byte & 1:
                 syndrome ^= position
             byte >>= 1
-    return not syndrome and not bin(exclusive_or(bits.to_bytes(11, "little"))).count("1") & 1
-
-
-def _signed(field: int, width: int) -> int:
-    sign = 1 << width - 1
-    return sign - field if field & sign else field
-
-
-def _ephemeris(
-    satellite: int, strings: list[int], utc_s: int, leap_s: int, channel: int
-) -> GlonassEphemeris | None:
-    elements = [0] * 11
-    for axis in range(3):
-        velocity, acceleration, position = fields(strings[axis], 24, 5, 27)
-        elements[axis] = _signed(position, 27)
-        elements[axis + 3] = _signed(velocity, 24)
-        elements[axis + 6] = _signed(acceleration, 5)
-    malfunction, _, tb = fields(strings[1] >> 61, 1, 3, 7)
-    gamma, _, unhealthy = fields(strings[2] >> 56, 11, 3, 1)
-    tau, _, slot = fields(strings[3] >> 2, 22, 43, 5)
-    # Two satellites share each channel, and the receiver may have guessed the wrong one.
-    if slot != satellite & 63 or tb > 96:
-        return None
-    elements[9], elements[10] = _signed(tau, 22), _signed(gamma, 11)
-    time_s = nearest(tb * 900 - GLONASS_AHEAD_OF_UTC_S, DAY_S, utc_s) + leap_s
-    return glonass_ephemeris(
-        satellite, tb, time_s * SECOND_NS, channel, elements, not (malfunction or unhealthy)
-    )
+    return not syndrome and not bin(bits).count("1") & 1

@@ -2,24 +2,31 @@
 
 from struct import unpack_from
 
-from micrortk.gnss.navigation import KeplerEphemeris, LeapSeconds
+from micrortk.gnss.navigation import LeapSeconds
 from micrortk.gnss.signals import GALILEO
 from micrortk.gnss.time import from_week
+from micrortk.numeric.bits import signed, unsigned
 from micrortk.numeric.checksums import crc24q
-from micrortk.protocols.navigation.subframes import (
-    Collector,
-    fields,
-    kepler_ephemeris,
-    leap_count,
-    picoseconds,
-    sisa_cm,
-)
+from micrortk.protocols.navigation.fields import (  # isort: skip
+    ROOT_A, E, M0, OMEGA0, I0, OMEGA, DELTA_N, OMEGA_DOT, I_DOT, CUC, CUS, CIC, CIS, CRC, CRS, AF0, AF1,
+    AF2, TGD1, TGD2, TOE, TOC, ISSUE, ACCURACY, HEALTH, WEEK, SECOND, NUMBER, kepler_from, read_fields,
+)  # fmt: skip
+from micrortk.protocols.navigation.subframes import ANY_ISSUE, FIRST_BIT, Collector, leap_count
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from micrortk.protocols.context import Context
+
+# Word types 1 to 5.
+_LAYOUT = (
+    6, ISSUE + 10, TOE + 14, M0 - 32, E + 32, ROOT_A + 32, 2,
+    16, OMEGA0 - 32, I0 - 32, OMEGA - 32, I_DOT - 14, 2,
+    16, OMEGA_DOT - 24, DELTA_N - 16, CUC - 16, CUS - 16, CRC - 16, CRS - 16, ACCURACY + 8,
+    16, NUMBER + 6, CIC - 16, CIS - 16, TOC + 14, AF0 - 31, AF1 - 21, AF2 - 6, 2,
+    47, TGD1 - 10, TGD2 - 10, HEALTH + 6, WEEK + 12, SECOND + 20,
+)  # fmt: skip
 
 
 def read(words: memoryview, satellite: int, collector: Collector, context: "Context") -> "Any":
@@ -42,37 +49,18 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
     even, odd = page >> 142, page >> 22 & (1 << 106) - 1
     if odd >> 104 != 2 or crc24q((even << 106 | odd).to_bytes(28, "big"), 0, 28):
         return None
-    bits = even << 16 | odd >> 88 & 0xFFFF
+    data = (even << 16 | odd >> 88 & 0xFFFF).to_bytes(16, "big")
     if kind == 6:
         if context.time_ns is None:
             return ()
-        current_s, _, week, days, future_s = fields(bits >> 23, -8, 16, 8, 3, -8)
+        current_s, future_s = signed(data, 62, 8), signed(data, 97, 8)
+        week, days = unsigned(data, 86, 8), unsigned(data, 94, 3)
         return (LeapSeconds(leap_count(GALILEO, context.time_ns, current_s, week, days, future_s)),)
-    if kind == 5:
-        parts = collector.add(satellite, 4, 5, bits, None, health)
-    else:
-        parts = collector.add(satellite, kind - 1, 5, bits, issue, None)
+    parts = collector.add(satellite, kind - 1, 5, data, ANY_ISSUE if kind == 5 else issue, 0, False)
     if not parts:
         return ()
-    collector.known[satellite] |= parts[5] << 6
-    return (_ephemeris(satellite, parts),)
-
-
-def _ephemeris(satellite: int, words: list[int]) -> KeplerEphemeris | None:
-    toe, m0, e, root_a = fields(words[0] >> 2, 14, -32, 32, 32)
-    omega0, i0, omega, i_dot = fields(words[1] >> 2, -32, -32, -32, -14)
-    omega_dot, delta_n, cuc, cus, crc, crs, sisa = fields(words[2], -24, -16, -16, -16, -16, -16, 8)
-    number, cic, cis, toc, af0, af1, af2 = fields(words[3] >> 2, 6, -16, -16, 14, -31, -21, -6)
-    delay_e5a, delay_e5b, health, week, second = fields(words[4] >> 23, -10, -10, 6, 12, 20)
-    if number != satellite & 63:
+    fields = read_fields(parts, FIRST_BIT, _LAYOUT, False)
+    collector.known[satellite] = fields[ISSUE] << 6 | fields[HEALTH]
+    if fields[NUMBER] != satellite & 63:
         return None
-    elements = (
-        root_a, e, m0, omega0, i0, omega, delta_n, omega_dot, i_dot,
-        cuc << 2, cus << 2, cic << 2, cis << 2, crc << 1, crs << 1, af0, af1 << 4, af2 << 7,
-    )  # fmt: skip
-    sent_ns = from_week(GALILEO, week, second)
-    delays_ps = picoseconds(delay_e5a, 32), picoseconds(delay_e5b, 32)
-    healthy = not health and sisa != 255  # "No accuracy prediction" marks a signal as marginal.
-    return kepler_ephemeris(
-        satellite, words[5], sent_ns, (toe * 60, toc * 60), elements, delays_ps, sisa_cm(sisa), healthy
-    )
+    return (kepler_from(satellite, fields, from_week(GALILEO, fields[WEEK], fields[SECOND]), False),)

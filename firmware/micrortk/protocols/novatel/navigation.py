@@ -2,13 +2,14 @@
 
 from struct import unpack_from
 
-from micrortk.gnss.navigation import GlonassEphemeris, KlobucharParameters, LeapSeconds
+from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris, KlobucharParameters, LeapSeconds
 from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, SBAS, SYSTEM_LETTERS
-from micrortk.gnss.time import SECOND_NS, WEEK_S, from_week
+from micrortk.gnss.time import SECOND_NS, WEEK_S, from_week, nearest
 from micrortk.numeric.bits import double_scaled
 from micrortk.numeric.compiler import const
 from micrortk.numeric.fixed import square_root
-from micrortk.protocols.navigation.subframes import Collector, kepler_ephemeris, leap_count, sisa_cm
+from micrortk.protocols.navigation.fields import is_healthy, reference_time_ns, sisa_cm
+from micrortk.protocols.navigation.subframes import Collector, leap_count
 from micrortk.protocols.novatel.numbers import satellite_of
 
 TYPE_CHECKING = False
@@ -54,9 +55,38 @@ def _picoseconds(body: memoryview, offset: int) -> int | None:
     return double_scaled(body, offset, 10**12)
 
 
-def _gps(satellite: int, body: memoryview, _: int) -> "Any":
-    from micrortk.protocols.navigation.lnav import is_healthy
+def _fit_32_bits(values: "Any") -> bool:
+    return all(value is not None and value >> 31 in (0, -1) for value in values)
 
+
+def _kepler(
+    satellite: int,
+    issue: int,
+    sent_ns: int,
+    times_s: tuple[int, int],
+    elements: "Any",
+    group_delays_ps: "Any",
+    accuracy_cm: int,
+    healthy: bool,
+    fnav: bool = False,
+) -> KeplerEphemeris | None:
+    """None for an impossible orbit. `times_s` are toe and toc, in seconds of the system's own week."""
+    toe_s, toc_s = times_s
+    if not (0 <= toe_s < WEEK_S and 0 <= toc_s < WEEK_S) or elements[0] is None:
+        return None
+    if not _fit_32_bits(tuple(elements[1:]) + group_delays_ps + (accuracy_cm,)):
+        return None
+    time_ns, clock_offset_s = (
+        reference_time_ns(satellite >> 6, toe_s, sent_ns),
+        nearest(toc_s - toe_s, WEEK_S, 0),
+    )
+    ephemeris = KeplerEphemeris(
+        satellite, issue, time_ns, clock_offset_s, elements, group_delays_ps, accuracy_cm, healthy, fnav
+    )
+    return ephemeris if ephemeris.is_plausible() else None
+
+
+def _gps(satellite: int, body: memoryview, _: int) -> "Any":
     health, issue, issue_again, _, week = unpack_from("<5I", body, 12)
     elements = _elements(
         body, 40, 64, 56, 144, 128, 72, 48, 152, 136, 80, 88, 112, 120, 96, 104, 180, 188, 196
@@ -69,17 +99,17 @@ def _gps(satellite: int, body: memoryview, _: int) -> "Any":
     delays_ps = _picoseconds(body, 172), 0
     sent_ns = from_week(GPS, week, times_s[0])  # The Z count week is that of toe.
     healthy = is_healthy(satellite, health)
-    return kepler_ephemeris(satellite, issue, sent_ns, times_s, elements, delays_ps, accuracy_cm, healthy)
+    return _kepler(satellite, issue, sent_ns, times_s, elements, delays_ps, accuracy_cm, healthy)
 
 
 def _raw_gps(satellite: int, body: memoryview, time_ns: int) -> "Any":
-    from micrortk.protocols.navigation.lnav import ephemeris, issue_of
+    from micrortk.protocols.navigation.lnav import ephemeris, issue_of, number_of
 
-    subframes = [int.from_bytes(body[start : start + 30], "big") for start in (12, 42, 72)]
-    for number, bits in enumerate(subframes, 1):
-        if bits >> 194 & 7 != number or issue_of(number, bits) != issue_of(1, subframes[0]):
+    subframes = [bytes(body[start : start + 30]) for start in (12, 42, 72)]
+    for number, data in enumerate(subframes, 1):
+        if number_of(data) != number or issue_of(data) != issue_of(subframes[0]):
             return None
-    return ephemeris(satellite, subframes, time_ns)
+    return ephemeris(satellite, b"".join(data[3:] for data in subframes), 0, time_ns)
 
 
 def _beidou(satellite: int, body: memoryview, _: int) -> "Any":
@@ -92,7 +122,7 @@ def _beidou(satellite: int, body: memoryview, _: int) -> "Any":
     )
     delays_ps = _picoseconds(body, 20), _picoseconds(body, 28)
     sent_ns = from_week(BEIDOU, week, toe_s)
-    return kepler_ephemeris(
+    return _kepler(
         satellite, issue, sent_ns, (toe_s, toc_s), elements, delays_ps, abs(_whole(body, 8, 100)), not health
     )
 
@@ -129,7 +159,7 @@ def _galileo(satellite: int, body: memoryview, time_ns: int) -> "Any":
     times_s = toe_s, unpack_from("<I", body, clock)[0]
     delays_ps = _picoseconds(body, 204), _picoseconds(body, 212)
     healthy = not (e1b | e5b | e1b_data | e5b_data if has_inav else e5a | e5a_data) and sisa != 255
-    return kepler_ephemeris(
+    return _kepler(
         satellite, issue, time_ns, times_s, elements, delays_ps, sisa_cm(sisa), healthy, not has_inav
     )
 
@@ -140,22 +170,21 @@ def _galileo_inav(satellite: int, body: memoryview, time_ns: int) -> "Any":
     elements = _elements(body, 48, 40, 24, 72, 56, 80, 32, 88, 64, 96, 104, 128, 136, 112, 120, 144, 152, 160)
     delays_ps = _picoseconds(body, 168), _picoseconds(body, 176)
     healthy = not (e1b or e5b) and sisa != 255
-    return kepler_ephemeris(
-        satellite, issue, time_ns, (toe_s, toc_s), elements, delays_ps, sisa_cm(sisa), healthy
-    )
+    return _kepler(satellite, issue, time_ns, (toe_s, toc_s), elements, delays_ps, sisa_cm(sisa), healthy)
 
 
 def _glonass(satellite: int, body: memoryview, _: int) -> "Any":
-    from micrortk.protocols.navigation.glonass_strings import glonass_ephemeris
-
     slot, _, week, of_week_ms, _, _, issue, health = unpack_from("<3H5I", body, 2)
     # Metres become 2**-11, 2**-20 and 2**-30 km.
-    elements = [
+    elements: Any = [
         double_scaled(body, 28 + 8 * index, (1 << 64) // 1000, (53, 44, 34)[index // 3]) for index in range(9)
     ]
     elements += [double_scaled(body, 100, 1 << 30), double_scaled(body, 116, 1 << 40)]
     time_ns = (week * WEEK_S + (of_week_ms + 500) // 1000) * SECOND_NS
-    return glonass_ephemeris(satellite, issue & 127, time_ns, slot - 7, elements, health < 4)
+    if not _fit_32_bits(elements) or slot > 13:
+        return None
+    ephemeris = GlonassEphemeris(satellite, issue & 127, time_ns, slot - 7, elements, health < 4)
+    return ephemeris if ephemeris.is_plausible() else None
 
 
 def _ionosphere_and_utc(body: memoryview, time_ns: int) -> "Any":
@@ -238,5 +267,5 @@ class NavigationLogs:
         if not satellite or len(body) < 38:
             return (None,)
         self._collector.expire(time_ns)
-        records = read_checked(int.from_bytes(body[8:38], "big"), satellite, self._collector, time_ns)
+        records = read_checked(body[8:38], satellite, self._collector, time_ns, 0)
         return (None,) if records is None else records

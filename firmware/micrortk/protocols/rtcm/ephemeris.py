@@ -3,9 +3,13 @@
 from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
 from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, satellite_id
 from micrortk.gnss.time import DAY_S, SECOND_NS, WEEK_S, from_week, nearest
-from micrortk.numeric.bits import sign_magnitude, signed, unsigned
+from micrortk.numeric.bits import unsigned
 from micrortk.numeric.compiler import const
-from micrortk.protocols.navigation.subframes import sisa_cm, ura_cm
+from micrortk.protocols.navigation.fields import (  # isort: skip
+    ROOT_A, E, M0, OMEGA0, I0, OMEGA, DELTA_N, OMEGA_DOT, I_DOT, CUC, CUS, CIC, CIS, CRC, CRS, AF0, AF1,
+    AF2, X, Y, Z, VX, VY, VZ, AX, AY, AZ, TAU, GAMMA, TGD1, TGD2, TOE, TOC, ISSUE, ACCURACY, HEALTH,
+    WEEK, NUMBER, TIME_UNITS_S, elements_of, kepler_from, read_fields,
+)  # fmt: skip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,6 +19,43 @@ if TYPE_CHECKING:
     from micrortk.protocols.interfaces import Stream
 
 _FIT_S = const(14400)
+
+# Fields that only 1020 has.
+_HOUR = const(30 << 8)
+_MINUTE = const(31 << 8)
+_DAY = const(32 << 8)
+_GENERATION = const(33 << 8)
+
+
+def _orbit(harmonic_bits: int, time_bits: int) -> tuple[int, ...]:
+    return (
+        CRS - harmonic_bits, DELTA_N - 16, M0 - 32, CUC - harmonic_bits, E + 32, CUS - harmonic_bits,
+        ROOT_A + 32, TOE + time_bits, CIC - harmonic_bits, OMEGA0 - 32, CIS - harmonic_bits, I0 - 32,
+        CRC - harmonic_bits, OMEGA - 32, OMEGA_DOT - 24,
+    )  # fmt: skip
+
+
+# What comes before and after the orbit, from the end of the message's type.
+_GPS_HEAD = (
+    NUMBER + 6, WEEK + 10, ACCURACY + 4, 2, I_DOT - 14, ISSUE + 8, TOC + 16, AF2 - 8, AF1 - 16, AF0 - 22, 10,
+)  # fmt: skip
+_GPS_TAIL = (TGD1 - 8, HEALTH + 6)
+_QZSS_HEAD = (NUMBER + 4, TOC + 16, AF2 - 8, AF1 - 16, AF0 - 22, ISSUE + 8)
+_QZSS_TAIL = (I_DOT - 14, 2, WEEK + 10, ACCURACY + 4, HEALTH + 6, TGD1 - 8)
+_BEIDOU_HEAD = (
+    NUMBER + 6, WEEK + 13, ACCURACY + 4, I_DOT - 14, ISSUE + 5, TOC + 17, AF2 - 11, AF1 - 22, AF0 - 24, 5,
+)  # fmt: skip
+_BEIDOU_TAIL = (TGD1 - 10, TGD2 - 10, HEALTH + 1)
+_GALILEO_HEAD = (
+    NUMBER + 6, WEEK + 12, ISSUE + 10, ACCURACY + 8, I_DOT - 14, TOC + 14, AF2 - 6, AF1 - 21, AF0 - 31,
+)  # fmt: skip
+_FNAV_TAIL = (TGD1 - 10, HEALTH + 3)
+_INAV_TAIL = (TGD1 - 10, TGD2 - 10, HEALTH + 6)
+_GLONASS_LAYOUT = (
+    15, _HOUR + 5, _MINUTE + 6, 1, HEALTH + 1, 1, ISSUE + 7,
+    VX - 24, X - 27, AX - 5, VY - 24, Y - 27, AY - 5, VZ - 24, Z - 27, AZ - 5,
+    1, GAMMA - 11, 3, TAU - 22, 15, _DAY + 11, _GENERATION + 2,
+)  # fmt: skip
 
 
 class EphemerisReader:
@@ -50,82 +91,22 @@ class EphemerisReader:
             yield ephemeris
 
 
-def _fields(payload: memoryview, at: int, widths: tuple[int, ...]) -> list[int]:
-    """Consecutive fields; a negative width marks a signed one."""
-    values = []
-    for width in widths:
-        values.append(unsigned(payload, at, width) if width > 0 else signed(payload, at, -width))
-        at += abs(width)
-    return values
-
-
 def _kepler(context: "Context", kind: int, payload: memoryview) -> KeplerEphemeris | None:
-    # What differs between the systems. The shifts bring each value to KeplerEphemeris's unit.
-    harmonic_bits, second_delay = 16, 0
-    if kind == 1042:
-        system, orbit_at, harmonic_bits, time_bits, time_unit_s = BEIDOU, 133, 18, 17, 8
-        number, week, ura, i_dot, issue, toc, af2, af1, af0 = _fields(
-            payload, 12, (6, 13, 4, -14, 5, 17, -11, -22, -24)
-        )
-        delay, second_delay, health = _fields(payload, 490, (-10, -10, 1))
-        af0 <<= 1
-    elif kind > 1044:
-        system, orbit_at, time_bits, time_unit_s = GALILEO, 134, 14, 60
-        number, week, issue, ura, i_dot, toc, af2, af1, af0 = _fields(
-            payload, 12, (6, 12, 10, 8, -14, 14, -6, -21, -31)
-        )
-        if kind == 1045:
-            delay, health = _fields(payload, 476, (-10, 3))
-        else:
-            delay, second_delay, health = _fields(payload, 476, (-10, -10, 6))
-        health |= ura > 125  # No accuracy prediction: the signal is marginal.
-        af1, af2 = af1 << 4, af2 << 7
+    if kind == 1019:
+        system, layout = GPS, _GPS_HEAD + _orbit(16, 16) + _GPS_TAIL
+    elif kind == 1044:
+        system, layout = QZSS, _QZSS_HEAD + _orbit(16, 16) + _QZSS_TAIL
+    elif kind == 1042:
+        system, layout = BEIDOU, _BEIDOU_HEAD + _orbit(18, 17) + _BEIDOU_TAIL
     else:
-        time_bits, time_unit_s = 16, 16
-        if kind == 1019:
-            system, orbit_at = GPS, 128
-            number, week, ura, _, i_dot, issue, toc, af2, af1, af0 = _fields(
-                payload, 12, (6, 10, 4, 2, -14, 8, 16, -8, -16, -22)
-            )
-            delay, health = _fields(payload, 472, (-8, 6))
-        else:
-            system, orbit_at = QZSS, 86
-            number, toc, af2, af1, af0, issue = _fields(payload, 12, (4, 16, -8, -16, -22, 8))
-            i_dot, _, week, ura, health, delay = _fields(payload, 430, (-14, 2, 10, 4, 6, -8))
-            health &= 0b101110  # One of L1 C/A and L1 C/B is always marked as absent.
-        af0, af1, af2, delay = af0 << 3, af1 << 7, af2 << 11, delay << 1
-
-    wave = -harmonic_bits
-    crs, delta_n, m0, cuc, e, cus, root_a, toe, cic, omega0, cis, i0, crc, omega, omega_dot = _fields(
-        payload,
-        orbit_at,
-        (wave, -16, -32, wave, 32, wave, 32, time_bits, wave, -32, wave, -32, wave, -32, -24),
-    )
-    toe_s, toc_s = toe * time_unit_s, toc * time_unit_s
-    if not number or max(toe_s, toc_s) >= WEEK_S or e >> 31 or not 4000 < root_a >> 19 < 7000:
-        return None
-    if system == BEIDOU:
-        delays_ps = delay * 100, second_delay * 100
-    else:
-        delays_ps = _picoseconds(delay), _picoseconds(second_delay)
-        cuc, cus, cic, cis, crc, crs = cuc << 2, cus << 2, cic << 2, cis << 2, crc << 1, crs << 1
-    orbit = root_a, e, m0, omega0, i0, omega, delta_n, omega_dot, i_dot, cuc, cus, cic, cis, crc, crs
-    return KeplerEphemeris(
-        satellite_id(system, number),
-        issue,
-        _reference_time_ns(system, week, toe_s, context.time_ns),
-        nearest(toc_s - toe_s, WEEK_S, 0),
-        orbit + (af0, af1, af2),
-        delays_ps,
-        ura_cm(ura) if system != GALILEO else sisa_cm(ura) if ura <= 125 else ura_cm(15),
-        not health,
-        kind == 1045,
-    )
-
-
-def _picoseconds(delay: int) -> int:
-    """From units of 2**-32 s."""
-    return (delay * 1000000000000 + (1 << 31)) >> 32
+        system, layout = (
+            GALILEO,
+            _GALILEO_HEAD + _orbit(16, 14) + (_FNAV_TAIL if kind == 1045 else _INAV_TAIL),
+        )
+    fields = read_fields(payload, 12, layout, False)
+    time_ns = _reference_time_ns(system, fields[WEEK], fields[TOE] * TIME_UNITS_S[system], context.time_ns)
+    satellite = satellite_id(system, fields[NUMBER])
+    return kepler_from(satellite, fields, time_ns, kind == 1045) if fields[NUMBER] else None
 
 
 def _reference_time_ns(system: int, week: int, toe_s: int, now_ns: int | None) -> int:
@@ -142,38 +123,39 @@ def _reference_time_ns(system: int, week: int, toe_s: int, now_ns: int | None) -
     return time_ns
 
 
-def _read_channel(context: "Context", payload: memoryview) -> tuple[int, int] | None:
-    """The satellite and its channel, which MSM4 and MSM6 need and lack."""
-    number, channel = unsigned(payload, 12, 6), unsigned(payload, 18, 5) - 7
-    if not number or channel > 6:
-        return None
-    satellite = satellite_id(GLONASS, number)
+def _satellite_and_channel(payload: memoryview) -> tuple[int, int]:
+    return satellite_id(GLONASS, unsigned(payload, 12, 6)), unsigned(payload, 18, 5) - 7
+
+
+def _read_channel(context: "Context", payload: memoryview) -> bool:
+    """MSM4 and MSM6 need it and lack it. False if there is no such satellite or channel."""
+    satellite, channel = _satellite_and_channel(payload)
+    if not satellite & 63 or channel > 6:
+        return False
     context.glonass_channels[satellite] = channel
-    return satellite, channel
+    return True
 
 
 def _glonass(context: "Context", payload: memoryview, has_epochs: bool) -> GlonassEphemeris | None:
-    hour, minute, _, unhealthy, _, quarter_hours = _fields(payload, 27, (5, 6, 1, 1, 1, 7))
-    elements = [
-        sign_magnitude(payload, at + 56 * axis, width)
-        for at, width in ((72, 27), (48, 24), (99, 5))
-        for axis in range(3)
-    ] + [sign_magnitude(payload, 231, 22), sign_magnitude(payload, 217, 11)]
-    day, generation = _fields(payload, 268, (11, 2))
-    radius_squared_km2 = sum((coordinate >> 11) ** 2 for coordinate in elements[:3])
-    found = (
-        20000**2 < radius_squared_km2 < 30000**2 and quarter_hours < 96 and _read_channel(context, payload)
-    )
-    if not found:
-        return None
-
+    fields = read_fields(payload, 12, _GLONASS_LAYOUT, True)
+    quarter_hours = fields[ISSUE]
     # Everything below is in Moscow time, counted from 1980-01-06.
     ahead_of_gps_s = 10800 - context.leap_count()
     now_s = (context.time_ns or 0) // SECOND_NS + ahead_of_gps_s
-    if not has_epochs and generation and day:
+    if not has_epochs and fields[_GENERATION] and fields[_DAY]:
         # Without epochs the date is too rough to choose a day. NT is 1 on 1 January of a leap year.
-        sent_s = nearest((day - 6) * DAY_S + hour * 3600 + minute * 60, 1461 * DAY_S, now_s)
+        sent_s = (fields[_DAY] - 6) * DAY_S + fields[_HOUR] * 3600 + fields[_MINUTE] * 60
+        sent_s = nearest(sent_s, 1461 * DAY_S, now_s)
         if abs(sent_s - now_s) < WEEK_S // 2:
             now_s = sent_s
     time_s = nearest(quarter_hours * 900, DAY_S, now_s) - ahead_of_gps_s
-    return GlonassEphemeris(found[0], quarter_hours, time_s * SECOND_NS, found[1], elements, not unhealthy)
+    satellite, channel = _satellite_and_channel(payload)
+    elements = elements_of(fields, GAMMA)
+    ephemeris = GlonassEphemeris(
+        satellite, quarter_hours, time_s * SECOND_NS, channel, elements, not fields[HEALTH]
+    )
+    return (
+        ephemeris
+        if quarter_hours < 96 and ephemeris.is_plausible() and _read_channel(context, payload)
+        else None
+    )

@@ -84,10 +84,8 @@ class LegacyDecoder:
             return sbas_frames.read(memoryview(aligned), satellite, None, stream.context)
         if not 0 < satellite < 64 or "G" not in stream.systems:
             return ()
-        bits = 0
-        for word in words:
-            bits = bits << 24 | word & 0xFFFFFF
-        return lnav.read_checked(bits, satellite, self._collector, stream.context.time_ns)
+        data = b"".join((word & 0xFFFFFF).to_bytes(3, "big") for word in words)
+        return lnav.read_checked(data, satellite, self._collector, stream.context.time_ns, 0)
 
 
 def _satellite(prn: int) -> int:

@@ -1,0 +1,1 @@
+"""Where broadcast ephemerides are kept: all of them on a PC, the newest on a board."""
