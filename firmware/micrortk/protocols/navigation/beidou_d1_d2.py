@@ -11,11 +11,13 @@ from micrortk.gnss.signals import BEIDOU, is_beidou_geostationary
 from micrortk.gnss.time import BEIDOU_BEHIND_GPS_S, from_week
 from micrortk.numeric.bits import signed, unsigned
 from micrortk.numeric.checksums import crc24q
-from micrortk.protocols.navigation.fields import (  # isort: skip
+from micrortk.protocols.navigation.subframes import FIRST_BIT, Collector, leap_count
+
+# isort: off
+from micrortk.protocols.navigation.fields import (
     ROOT_A, E, M0, OMEGA0, I0, OMEGA, DELTA_N, OMEGA_DOT, I_DOT, CUC, CUS, CIC, CIS, CRC, CRS, AF0, AF1,
     AF2, TGD1, TGD2, TOE, TOC, ISSUE, ACCURACY, HEALTH, WEEK, kepler_from, read_fields,
 )  # fmt: skip
-from micrortk.protocols.navigation.subframes import FIRST_BIT, Collector, leap_count
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

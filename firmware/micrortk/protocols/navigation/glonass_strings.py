@@ -4,10 +4,12 @@ from struct import unpack_from
 
 from micrortk.gnss.navigation import GlonassEphemeris
 from micrortk.gnss.time import DAY_S, GLONASS_AHEAD_OF_UTC_S, SECOND_NS, nearest
-from micrortk.protocols.navigation.fields import (  # isort: skip
+from micrortk.protocols.navigation.subframes import FIRST_BIT, Collector
+
+# isort: off
+from micrortk.protocols.navigation.fields import (
     X, Y, Z, VX, VY, VZ, AX, AY, AZ, TAU, GAMMA, ISSUE, HEALTH, NUMBER, elements_of, read_fields,
 )  # fmt: skip
-from micrortk.protocols.navigation.subframes import FIRST_BIT, Collector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -7,11 +7,13 @@ from micrortk.gnss.signals import GALILEO
 from micrortk.gnss.time import from_week
 from micrortk.numeric.bits import signed, unsigned
 from micrortk.numeric.checksums import crc24q
-from micrortk.protocols.navigation.fields import (  # isort: skip
+from micrortk.protocols.navigation.subframes import ANY_ISSUE, FIRST_BIT, Collector, leap_count
+
+# isort: off
+from micrortk.protocols.navigation.fields import (
     ROOT_A, E, M0, OMEGA0, I0, OMEGA, DELTA_N, OMEGA_DOT, I_DOT, CUC, CUS, CIC, CIS, CRC, CRS, AF0, AF1,
     AF2, TGD1, TGD2, TOE, TOC, ISSUE, ACCURACY, HEALTH, WEEK, SECOND, NUMBER, kepler_from, read_fields,
 )  # fmt: skip
-from micrortk.protocols.navigation.subframes import ANY_ISSUE, FIRST_BIT, Collector, leap_count
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -7,11 +7,13 @@ from micrortk.gnss.navigation import KeplerEphemeris, KlobucharParameters, LeapS
 from micrortk.gnss.time import SECOND_NS, WEEK_S, nearest
 from micrortk.numeric.checksums import crc24q
 from micrortk.numeric.compiler import const
-from micrortk.protocols.navigation.fields import (  # isort: skip
+from micrortk.protocols.navigation.subframes import FIRST_BIT, Collector, leap_count
+
+# isort: off
+from micrortk.protocols.navigation.fields import (
     ROOT_A, E, M0, OMEGA0, I0, OMEGA, DELTA_N, OMEGA_DOT, I_DOT, CUC, CUS, CIC, CIS, CRC, CRS, AF0, AF1,
     AF2, TGD1, TOE, TOC, ISSUE, ACCURACY, HEALTH, WEEK, SECOND, kepler_from, read_fields,
 )  # fmt: skip
-from micrortk.protocols.navigation.subframes import FIRST_BIT, Collector, leap_count
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -5,7 +5,9 @@ from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, satellite
 from micrortk.gnss.time import DAY_S, SECOND_NS, WEEK_S, from_week, nearest
 from micrortk.numeric.bits import unsigned
 from micrortk.numeric.compiler import const
-from micrortk.protocols.navigation.fields import (  # isort: skip
+
+# isort: off
+from micrortk.protocols.navigation.fields import (
     ROOT_A, E, M0, OMEGA0, I0, OMEGA, DELTA_N, OMEGA_DOT, I_DOT, CUC, CUS, CIC, CIS, CRC, CRS, AF0, AF1,
     AF2, X, Y, Z, VX, VY, VZ, AX, AY, AZ, TAU, GAMMA, TGD1, TGD2, TOE, TOC, ISSUE, ACCURACY, HEALTH,
     WEEK, NUMBER, TIME_UNITS_S, elements_of, kepler_from, read_fields,

@@ -9,6 +9,10 @@ from micrortk_host.formats.encode.schedule import LEAD_S
 
 AT_START = -(1 << 63)
 
+_REPEAT_NS = 60 * SECOND_NS
+_EARLY_REPEATS_S = (1, 4, 15)  # After the start, while a board finds out what it has in view.
+_ON_AIR_NS = 4 * 3600 * SECOND_NS  # The longest that an ephemeris serves after its reference time.
+
 
 def is_ephemeris(record: object) -> bool:
     return type(record).__name__.endswith("Ephemeris")
@@ -45,14 +49,32 @@ def parameters(by_file: list[list[Any]], start_ns: int) -> list[Any]:
 
 
 def as_broadcast(ephemerides: list[Any], start_ns: int) -> list[tuple[int, Any]]:
-    """A board keeps one ephemeris a satellite: the nearest comes at once, later ones as they were sent."""
+    """A board keeps one ephemeris a satellite: the nearest comes at once, later ones as they were sent.
+
+    Each is repeated until the next, as a caster does. A board has no room for the whole sky, and takes
+    a satellite's ephemeris once it has that satellite in view.
+    """
     nearest_ns: dict[int, int] = {}
     for one in sorted(ephemerides, key=lambda one: abs(one.time_ns - start_ns)):
         nearest_ns.setdefault(one.satellite, one.time_ns)
-    timed = []
+    by_satellite: dict[int, dict[int, list[Any]]] = {}
     for one in ephemerides:
-        if one.time_ns == nearest_ns[one.satellite]:
-            timed.append((AT_START, one))
-        elif one.time_ns > nearest_ns[one.satellite]:
-            timed.append((one.time_ns - LEAD_S.get(system_of(one.satellite), 0) * SECOND_NS, one))
+        if one.time_ns >= nearest_ns[one.satellite]:
+            sent_ns = one.time_ns - LEAD_S.get(system_of(one.satellite), 0) * SECOND_NS
+            due_ns = AT_START if one.time_ns == nearest_ns[one.satellite] else sent_ns
+            by_satellite.setdefault(one.satellite, {}).setdefault(due_ns, []).append(one)
+    timed = []
+    for by_due in by_satellite.values():
+        dues_ns = sorted(by_due)
+        for due_ns, next_ns in zip(dues_ns, [*dues_ns[1:], -AT_START], strict=True):
+            for one in by_due[due_ns]:
+                first_ns = max(due_ns, one.time_ns - _ON_AIR_NS)
+                repeats_ns = _repeats_ns(start_ns, first_ns, min(next_ns, one.time_ns + _ON_AIR_NS))
+                timed += [(time_ns, one) for time_ns in (due_ns, *repeats_ns)]
     return sorted(timed, key=lambda pair: pair[0])
+
+
+def _repeats_ns(start_ns: int, after_ns: int, before_ns: int) -> list[int]:
+    early_ns = (start_ns + second * SECOND_NS for second in _EARLY_REPEATS_S)
+    first_ns = start_ns + (max(after_ns - start_ns, 0) // _REPEAT_NS + 1) * _REPEAT_NS
+    return [*(one for one in early_ns if after_ns < one < before_ns), *range(first_ns, before_ns, _REPEAT_NS)]
