@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Fuzz the readers of .pos, CSV, NMEA and receivers' solutions with atheris.
+"""Fuzz the readers of .pos, CSV, GPX, NMEA and receivers' solutions with atheris.
 
     tools/fuzz/solutions.py FOLDER_OF_SMALL_SAMPLES -max_total_time=60 -max_len=2000
 
@@ -18,7 +18,7 @@ import atheris
 with atheris.instrument_imports(include=["micrortk_host"]):
     from micrortk_host.errors import UserError
     from micrortk_host.formats.solutions import reading
-    from micrortk_host.report.comparison import Comparison, statistics
+    from micrortk_host.report.comparison import Comparison, settle_time_scale, statistics
 
 
 def with_checksum(sentence: re.Match[bytes]) -> bytes:
@@ -28,8 +28,10 @@ def with_checksum(sentence: re.Match[bytes]) -> bytes:
 def read(data: bytes) -> None:
     with contextlib.suppress(UserError):
         mended = re.sub(rb"\$([^$*]*)\*..", with_checksum, data)
-        track = reading.parse(mended, "input", 10**18, warn=lambda _: None)
+        track = reading.parse(mended, "input", 10**18 if len(data) % 2 else None, warn=lambda _: None)
         list(statistics(Comparison(track, track).offset_m))
+        if Comparison(track, None).shows_errors and track.may_be_utc:
+            settle_time_scale(track, track)
 
 
 if __name__ == "__main__":

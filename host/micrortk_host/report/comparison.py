@@ -1,5 +1,6 @@
 """A track set against a reference, and the figures that sum it up."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from micrortk.gnss.solution import DGPS, FIXED, FLOAT, NONE, PPP, SBAS, SINGLE
+from micrortk.gnss.time import from_utc
 from micrortk_host.formats.solutions.track import Array, Track, Vector, to_local
 
 BEST_FIRST = (FIXED, PPP, FLOAT, DGPS, SBAS, SINGLE)
@@ -105,17 +107,45 @@ class Comparison:
         if not len(reference.time_ns):
             return
         self.velocity_offset_mps = np.full(track.position_m.shape, np.nan, np.float32)
-        for start in range(0, len(track.time_ns), _BLOCK):
-            times_ns = track.time_ns[start : start + _BLOCK]
-            after = np.searchsorted(reference.time_ns, times_ns)
-            neighbours = np.clip([after - 1, after], 0, len(reference.time_ns) - 1)
-            gaps_ns = np.abs(reference.time_ns[neighbours] - times_ns)
-            close = gaps_ns.min(axis=0) <= PAIRING_NS
-            ours, theirs = start + np.flatnonzero(close), np.choose(gaps_ns.argmin(axis=0), neighbours)[close]
+        for ours, theirs in _pairs(track, reference):
             expected_m = reference.position_m[theirs]
             self.offset_m[ours] = to_local(track.position_m[ours] - expected_m, expected_m)
             self.velocity_offset_mps[ours] = track.velocity_mps[ours] - reference.velocity_mps[theirs]
             self.reference_quality[ours] = reference.quality[theirs]
+
+
+def distance_m(track: Track, reference: Track) -> float | None:
+    """The mean over the epochs that both have solved, or None if there are none."""
+    total_m, count = 0.0, 0
+    for ours, theirs in _pairs(track, reference):
+        distances_m = np.linalg.norm(track.position_m[ours] - reference.position_m[theirs], axis=1)
+        total_m, count = (
+            total_m + np.nansum(distances_m),
+            count + int(np.count_nonzero(~np.isnan(distances_m))),
+        )
+    return total_m / count if count else None
+
+
+def settle_time_scale(track: Track, other: Track) -> str:
+    """Takes the track's times for UTC if that brings it nearer to the other, and names the scale."""
+    first_ns = int(track.time_ns[0])
+    as_utc = dataclasses.replace(track, time_ns=track.time_ns + (from_utc(first_ns) - first_ns))
+    gps_m, utc_m = distance_m(track, other), distance_m(as_utc, other)
+    if utc_m is None or (gps_m is not None and gps_m <= utc_m):
+        return "GPS time"
+    track.time_ns = as_utc.time_ns
+    return "UTC"
+
+
+def _pairs(track: Track, reference: Track) -> Iterator[tuple[Array, Array]]:
+    """Block by block, the rows of each that are of the same instants."""
+    for start in range(0, len(track.time_ns), _BLOCK):
+        times_ns = track.time_ns[start : start + _BLOCK]
+        after = np.searchsorted(reference.time_ns, times_ns)
+        neighbours = np.clip([after - 1, after], 0, len(reference.time_ns) - 1)
+        gaps_ns = np.abs(reference.time_ns[neighbours] - times_ns)
+        close = gaps_ns.min(axis=0) <= PAIRING_NS
+        yield start + np.flatnonzero(close), np.choose(gaps_ns.argmin(axis=0), neighbours)[close]
 
 
 def in_blocks(convert: Callable[[Array], Array], rows: Array) -> Array:

@@ -106,12 +106,14 @@ def _policy_hash(script: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
 
 
+def span(track: Track) -> str:
+    layout = "{}-{:02d}-{:02d} {:02d}:{:02d}:{:02d}"
+    return " to ".join(layout.format(*to_calendar(int(one) + 500_000_000)) for one in track.time_ns[[0, -1]])
+
+
 def _circumstances(comparison: Comparison) -> Iterator[str]:
-    times_ns = comparison.track.time_ns
-    if len(times_ns):
-        layout = "{}-{:02d}-{:02d} {:02d}:{:02d}:{:02d}"
-        first, last = (layout.format(*to_calendar(int(one) + 500_000_000)) for one in times_ns[[0, -1]])
-        yield f"{first} to {last} GPS time."
+    if len(comparison.track.time_ns):
+        yield f"{span(comparison.track)} GPS time."
     if not comparison.qualities:
         yield "No epoch has a position."
         return

@@ -178,7 +178,7 @@ def test_a_spreadsheet_with_decimal_commas():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("kind", ["pos", "pos-xyz", "csv", "nmea", "ubx"])
+@pytest.mark.parametrize("kind", ["pos", "pos-xyz", "csv", "gpx", "nmea", "ubx"])
 def test_mutated_files_raise_only_user_errors(kind):
     generator, read = random.Random(kind), 0
     sample = nav_pvt(iTOW=4000) * 3 if kind == "ubx" else written(kind)

@@ -271,6 +271,36 @@ def test_the_command_takes_the_date_from_the_other_file(files):
     assert page.after("epochs with a reference") == ["5"] and float(page.after("3D", 5)[-1]) < 0.001
 
 
+@pytest.mark.parametrize(("behind_s", "scale"), [(0, "GPS time"), (18, "UTC")])
+def test_a_table_without_a_time_scale_gets_the_one_that_fits(files, capsys, behind_s, scale):
+    def table(name, title, behind_s):
+        rows = (f"2024-01-01 10:00:{at - behind_s:02},{-33.5 + at * 1e-4},-70.7,500" for at in range(18, 60))
+        (files / name).write_text("\n".join([f"{title},lat,lon,height", *rows]))
+
+    table("run.csv", "time_gps", 0)
+    table("sheet.csv", "Time", behind_s)
+    assert cli.main(["report", "run.csv", "--reference", "sheet.csv"]) == 0
+    assert f"read as {scale}" in capsys.readouterr().err
+    assert Page(files / "run.csv.html").after("fixes over 15 cm from it") == ["0 of 42"]
+
+
+def test_the_command_shows_a_header_and_takes_a_point_in_degrees(files):
+    assert cli.main(["report", "a.pos", "--reference", "-33.4995", "-70.7", "500"]) == 0
+    page = Page(files / "a.pos.html")
+    assert page.after("program")[0].startswith("micrortk")
+    assert page.after("fixes over 15 cm from it") == ["1 of 2"]
+
+
+def test_the_command_leaves_a_recording_alone(files):
+    before = (files / "a.obs").read_bytes()
+    assert (
+        cli.main(["report", "a.pos", "-o", "a.obs"])
+        == cli.main(["report", "a.pos", "--picture", "a.obs"])
+        == 2
+    )
+    assert (files / "a.obs").read_bytes() == before
+
+
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
@@ -279,7 +309,7 @@ def test_the_command_takes_the_date_from_the_other_file(files):
         ("a.obs", "micrortk solve"),
         ("gga", "--date"),
         ("a.pos --reference later.pos", "no solved epoch in common"),
-        ("a.pos --reference -33.5 -70.7 500", "not latitude and longitude"),
+        ("a.pos --reference -133.5 -70.7 500", "no latitude"),
         ("a.pos --reference 1 2", "X Y Z"),
         ("a.pos -o a.pos", "also an input"),
     ],

@@ -2,14 +2,14 @@
 
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from micrortk.gnss import time
 from micrortk.gnss.solution import DGPS, FIXED, FLOAT, NONE, PPP, SBAS, SINGLE
 from micrortk.numeric.checksums import crc32_novatel
 from micrortk.protocols import stream
 from micrortk.protocols.context import Context
-from micrortk_host.formats.solutions.tables import calendar_time_ns, week_time_ns
+from micrortk_host.formats.solutions.cells import calendar_time_ns, week_time_ns
 from micrortk_host.formats.solutions.track import UNKNOWN, Point, to_ecef_m
 
 _NAV_PVT, _NAV_HPPOSLLH = b"\x01\x07", b"\x01\x14"
@@ -36,12 +36,22 @@ class ReceiverReader:
         self._points: list[Point] = []
         self._fine_positions_m: dict[int, tuple[float, float, float]] = {}  # By millisecond of the week.
 
-    def read(self, data: bytes) -> None:
+    def points(self, pieces: Iterable[bytes]) -> Iterator[Point]:
+        """No piece may end within a log in text."""
         decoder = stream.Decoder(Context(), systems="")
         decoder.skip_epochs, decoder.on_frame = True, self._read_frame
-        if any(sync in data for sync in (b"\xb5\x62", b"\xaa\x44\x12")):
-            list(decoder.feed(data))
-            list(decoder.flush())
+        binary = False
+        for piece in pieces:
+            binary = binary or any(sync in piece for sync in (b"\xb5\x62", b"\xaa\x44\x12"))
+            if binary:
+                list(decoder.feed(piece))
+            self._read_text(piece)
+            yield from self._refined(self._points[:-1])  # The last may still get its finer position.
+            del self._points[:-1]
+        list(decoder.flush())
+        yield from self._refined(self._points)
+
+    def _read_text(self, data: bytes) -> None:
         for body, checksum in _BESTPOS_TEXT.findall(data):
             try:
                 if crc32_novatel(body, 0, len(body)) != int(checksum, 16):
@@ -50,9 +60,9 @@ class ReceiverReader:
             except (ValueError, IndexError):
                 self.damaged += 1
 
-    def points(self) -> Iterator[Point]:
-        for point in self._points:
-            fine_m = self._fine_positions_m.get(point.time_ns // 1_000_000 % (time.WEEK_S * 1000))
+    def _refined(self, points: list[Point]) -> Iterator[Point]:
+        for point in points:
+            fine_m = self._fine_positions_m.pop(point.time_ns // 1_000_000 % (time.WEEK_S * 1000), None)
             yield point._replace(position_m=fine_m) if fine_m else point
 
     def _read_frame(self, protocol: int, frame: memoryview) -> None:

@@ -65,6 +65,7 @@ class Track:
     ratio: Array
     sky: SkyLog = field(default_factory=SkyLog)
     provenance: list[tuple[str, str]] = field(default_factory=list)  # How its file says that it was made.
+    may_be_utc: bool = False  # Its file names no time scale, and was read as GPS time.
 
     @staticmethod
     def from_points(points: Iterable[Point]) -> "Track":
@@ -117,13 +118,13 @@ class TrackBuilder:
                 columns[name] = columns[name][order]
         sky, self._sky = self._sky, SkyLog()
         self._columns = {name: bytearray() for name in _COLUMNS}
-        return Track(**columns, sky=sky, provenance=[])
+        return Track(**columns, sky=sky, provenance=[], may_be_utc=False)
 
     def _store(self) -> None:
         if not self._points:
             return
         fields = zip(Point._fields, zip(*self._points, strict=True), strict=True)
-        batch = {
+        batch: dict[str, Array] = {
             name: np.array(values, _COLUMNS[name][0] if name in ("time_ns", "quality") else float)
             for name, values in fields
         }
