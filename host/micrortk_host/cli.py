@@ -1,12 +1,15 @@
 """The `micrortk` command. Only the chosen subcommand is imported, so that it starts quickly."""
 
 import argparse
+import contextlib
+import gc
 import importlib
 import io
 import os
 import re
+import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from types import ModuleType
 from typing import Any, NoReturn
 
@@ -26,7 +29,14 @@ COMMANDS = {
     "run": ("run", "run the rover live on this computer's serial ports"),
 }
 
-_INTERRUPTED = 130  # 128 + SIGINT, as shells report it.
+_SIGNALLED = 128  # Shells report this plus the signal's number.
+# Epochs are many short-lived objects without cycles. Python's 700 has it look for cycles in each.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 20000
+_OUT_OF_MEMORY = "out of memory; close other programs, or work on a shorter part of the recording"
+
+
+class _Terminated(KeyboardInterrupt):
+    """Unwinds as Ctrl-C does, so that drafts and unpacked files are removed."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,10 +61,12 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     # Before numpy loads. On a busy machine, threads make the filter's small QR up to 100 times slower.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A file's name may not fit a Windows code page.
     try:
-        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        with _unwinding_on_signals():
+            status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
         return status
     except UserError as error:
@@ -67,9 +79,37 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: no such file; check the name and the folder")
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except _Terminated as termination:
+        return _SIGNALLED + int(termination.args[0])
     except KeyboardInterrupt:
         print("micrortk: interrupted", file=sys.stderr)
-        return _INTERRUPTED
+        return _SIGNALLED + signal.SIGINT
+    except ImportError as error:
+        if not re.search("failed to map segment|Cannot allocate memory", str(error)):
+            raise
+    except MemoryError:
+        pass
+    return _fail(_OUT_OF_MEMORY)  # Only here has the failed work let go of its memory.
+
+
+@contextlib.contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    def terminate(number: int, frame: object) -> NoReturn:
+        raise _Terminated(number)
+
+    # A signal that is ignored, as under nohup, stays so.
+    names = ("SIGTERM", "SIGHUP", "SIGBREAK")
+    numbers = [one for one in signal.Signals if one.name in names and signal.getsignal(one) == signal.SIG_DFL]
+    try:
+        for number in numbers:
+            signal.signal(number, terminate)
+    except ValueError:  # Only the main thread may set handlers.
+        numbers = []
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def command_parser(name: str) -> tuple[ModuleType, argparse.ArgumentParser]:
