@@ -7,7 +7,7 @@ from micrortk.gnss.geodesy import Place, to_ecef
 from micrortk.gnss.observations import Observation, Station
 from micrortk.solve.config import Config
 from micrortk_host.errors import UserError
-from micrortk_host.precise import recognise
+from micrortk_host.formats.products import recognise
 
 SOUND = samples.one_of_each()
 PLACE = Place(to_ecef(50870000000, 340000000, 76000000))

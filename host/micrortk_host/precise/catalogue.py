@@ -65,6 +65,7 @@ class Catalogue:
                 self.poles |= read_erp(lines)
             case _:
                 raise ValueError(f"no product is called {kind}")
+        lines.report_total()
 
     def install(self, models: Any, config: Config) -> None:
         self._install_orbits(models, config)

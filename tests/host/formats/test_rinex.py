@@ -252,6 +252,7 @@ VARIANTS = {
     "no-last-line-end": lambda text: text[:-1],
     "end-of-file-remark": lambda text: text + "END OF FILE\n",
     "end-of-file-mark": lambda text: text + "\x1a",
+    "decimal-commas": lambda text: text.replace(".", ",").replace("TRM59800,", "TRM59800."),
     "zero-filled": lambda text: text + "\0" * 40000,
 }
 
@@ -279,32 +280,138 @@ def test_files_joined_end_to_end(read, text):
     assert not read.warnings
 
 
-DAMAGE = {
-    "letter": lambda epoch: epoch.replace("234567", "23x567"),
-    "lost-character": lambda epoch: epoch.replace("234567", "23567").replace("21234568", "2123468"),
-    "lost-line": lambda epoch: epoch.replace(rows_3(1)[1] + "\n", ""),
-    "repeated-line": lambda epoch: epoch.replace(rows_3(1)[1], rows_3(1)[2]),
-    "cut-line": lambda epoch: epoch.replace("123266000.001", "123266000.0"),
-    "not-a-number": lambda epoch: epoch.replace("-1234.567", "      nan"),
-    "huge": lambda epoch: epoch.replace("-1234.567", "-1234.e99"),
-    "flag": lambda epoch: epoch.replace("  0  3", "  4  3"),
-    "month": lambda epoch: epoch.replace(" 03 ", " 13 "),
+ROW = rows_3(1)[0]
+ROW_DAMAGE = {
+    "letter": ROW.replace("234568", "23x568"),
+    "blank": ROW.replace("234568", "23 568"),
+    "lost-character": ROW.replace("234568", "23568"),
+    "too-wide": ROW.replace("  21234568", "999921234568"),
+    "cut": ROW[:30],
+    "not-a-number": ROW.replace("-1234.567", "      nan"),
+    "huge": ROW.replace("-1234.567", "-1234.e99"),
+    "two-signs": ROW.replace(" -1234", "--1234"),
 }
 
 
-@pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_epoch_is_skipped_with_its_line_number(read, damage):
-    damaged = DAMAGE[damage](epoch_3(1, *rows_3(1)).replace("21234568", "21234567"))
-    epochs = read(header_3() + epoch_3(0, *rows_3(0)) + damaged + epoch_3(2, *rows_3(2)))
-    assert [epoch.time_ns - NOON_NS for epoch in epochs] == [0, 2 * 10**9]
-    assert [warning.split("sample, ")[1] for warning in read.warnings] == ["line 16: damaged epoch skipped"]
+def around(damaged):
+    return header_3() + epoch_3(0, *rows_3(0)) + damaged + epoch_3(2, *rows_3(2))
 
 
-def test_a_slip_in_a_skipped_epoch_is_remembered(read):
+def complaints(read):
+    return [warning.split("sample")[1] for warning in read.warnings]
+
+
+@pytest.mark.parametrize("damage", ROW_DAMAGE)
+def test_a_damaged_row_costs_that_row_and_is_named_with_its_line(read, damage):
+    _, second, _ = read(around(epoch_3(1, ROW_DAMAGE[damage], *rows_3(1)[1:])))
+    assert signals(second) == ["G12 1C", "R07 1C"]
+    assert complaints(read) == [", line 17: the row of G05 is damaged and was skipped"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kept", "complaint"),
+    [
+        (ROW + "\n", "", "G12 R07", "line 16: an epoch has fewer rows than it announces"),
+        (ROW, f"{ROW}\n{ROW}", "G05 G12 R07", ""),
+        (ROW, f"{ROW}\n{rows_3(9)[0]}", "G12 R07", "line 18: two rows of G05 disagree"),
+        (ROW, "x" * 40000, "G12 R07", "line 17: a line longer than 16384 characters"),
+        (ROW, f"{ROW}\nwarning: buffer full", "G05 G12 R07", "line 18: a line is damaged"),
+        (ROW, "\0" * 40000 + ROW, "G05 G12 R07", ""),
+        ("  0  3", "  0  2", "G05 G12 R07", ""),
+        ("  0  3", "  0  ?", "G05 G12 R07", ""),
+        ("  0  3", " 0 3", "G05 G12 R07", ""),
+        ("> ", "  ", "G05 G12 R07", ""),
+    ],
+    ids=range(10),
+)
+def test_a_miscounted_epoch_keeps_its_sound_rows(read, old, new, kept, complaint):
+    _, second, _ = read(around(epoch_3(1, *rows_3(1)).replace(old, new)))
+    assert (second.time_ns - NOON_NS, " ".join(name[:3] for name in signals(second))) == (10**9, kept)
+    assert complaint in read.warnings[0] if complaint else not read.warnings
+
+
+def test_rows_of_one_satellite_with_different_signals_are_used_together(read):
+    rows = "G01" + fields(2e7), "G02" + fields(2.1e7), "G01" + fields(None, 2e7)
+    (epoch,) = read(header_3(types=["G    2 C1C C5Q"]) + epoch_3(0, *rows))
+    assert (signals(epoch), read.warnings) == (["G01 1C", "G01 5Q", "G02 1C"], [])
+
+
+@pytest.mark.parametrize(("old", "new"), [("  0  3", "  4  3"), (" 03 ", " 13 "), ("> 2024", "#\x7f?")])
+def test_an_epoch_with_a_damaged_first_line_is_skipped_alone(read, old, new):
+    rows = rows_3(1)[0], "G12" + fields(2e7)
+    epochs = read(around(epoch_3(1, *rows, rows_3(1)[2]).replace(old, new)))
+    assert complaints(read) == [", line 16: an epoch was skipped because its first line is damaged"]
+    assert [(epoch.time_ns - NOON_NS, len(epoch.observations)) for epoch in epochs] == [
+        (0, 3),
+        (2 * 10**9, 3),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "lost"),
+    [
+        ("20000003.125", "20000x03.125", 3),
+        ("  20000003.125", "9999920000003.125", 3),
+        ("\n  20000003.125", "\nwarning: buffer full\n  20000003.125", 0),
+        (epoch_2(1).splitlines(True)[6], epoch_2(1).splitlines(True)[6] * 2, 0),
+        (epoch_2(1).splitlines(True)[1], epoch_2(1).splitlines(True)[1] * 2, 0),
+        ("  0 13", "  0 11", 0),
+        ("  0 13", "  0 31", 0),
+    ],
+    ids=range(7),
+)
+def test_damage_in_version_2_costs_one_satellite_at_most(read, old, new, lost):
+    whole = read(samples.OBSERVATIONS_2)[1].observations
+    _, second, _ = read(header_2() + epoch_2(0) + epoch_2(1).replace(old, new) + epoch_2(2))
+    assert content(second.observations) == content([one for one in whole if one.satellite != lost])
+
+
+@pytest.mark.parametrize("line", [0, 1, 6])
+def test_a_lost_line_in_version_2_costs_its_own_epoch_only(read, line):
+    lines = epoch_2(1).splitlines(True)
+    del lines[line]
+    first, third = read(header_2() + epoch_2(0) + "".join(lines) + epoch_2(2))
+    assert "an epoch was skipped" in read.warnings[0]
+    assert content(first) == content(read(samples.OBSERVATIONS_2)[0])
+    assert third.time_ns - first.time_ns == 2 * 10**9
+
+
+def test_a_slip_is_assumed_after_a_lost_row_and_remembered_from_a_lost_epoch(read):
+    def flags(damaged):
+        epochs = read(header_3() + damaged + epoch_3(1, *rows_3(1)) + epoch_3(2, *rows_3(2)))
+        return [[one.flags for one in epoch.observations] for epoch in epochs[-2:]]
+
     damaged = epoch_3(0, *rows_3(0, "1")).replace("19876543", "1987x543")
-    second, third = read(header_3() + damaged + epoch_3(1, *rows_3(1)) + epoch_3(2, *rows_3(2)))
-    assert [one.flags for one in second.observations] == [SLIP, 0, SLIP]
-    assert [one.flags for one in third.observations] == [0, 0, 0]
+    assert flags(damaged) == [[0, 0, SLIP], [0, 0, 0]]
+    assert flags(damaged.replace(" 03 ", " 13 ")) == [[SLIP, 0, SLIP], [0, 0, 0]]
+
+
+NEW_SITE = f"{'DALE':60}MARKER NAME\n{'        0.0000  6378137.0000        0.0000':60}APPROX POSITION XYZ\n"
+
+
+@pytest.mark.parametrize(
+    "opening",
+    [
+        f">{3:31d}  2\n",
+        f"{3:32d}  2\n",
+        "> 2024 03 01 12 00  1.0000000  3  2\n",
+        "> 3 2\n",
+        f">{3:31d}  0\n",
+        "",
+    ],
+    ids=["standard", "convbin", "dated", "out-of-columns", "miscounted", "lost"],
+)
+def test_a_new_site_is_recognised_however_it_is_announced(read, opening):
+    first, second = read(around(opening + NEW_SITE))
+    assert (len(first.observations), first.station.name, read.warnings) == (3, "HILL", [])
+    assert second.station.position_um[1] == 6378138_500000
+
+
+@pytest.mark.parametrize(("old", "new"), [("6378137", "63x8137"), ("APPROX POSITION XYZ", "COMMENT")])
+def test_a_new_site_never_inherits_the_last_ones_position(read, old, new):
+    first, second = read(around(f">{3:31d}  2\n" + NEW_SITE.replace(old, new)))
+    assert first.station.position_um
+    assert (second.station.position_um, second.station.identifier) == (None, 1)
 
 
 @pytest.mark.parametrize("text", SAMPLES, ids=SAMPLE_NAMES)
@@ -326,12 +433,25 @@ def test_a_file_cut_anywhere_never_yields_a_wrong_number(read, text):
 def test_a_damaged_navigation_record_is_skipped(read):
     records = read(samples.NAVIGATION_3.replace("5.153656240463E+03", "1.153656240463E+03", 1))
     assert [satellite_name(record.satellite) for record in records[1:]] == ["R07", "E11"]
-    assert read.warnings[0].endswith("line 6: damaged navigation record skipped")
+    assert read.warnings[0].endswith("line 6: a damaged navigation record was skipped")
 
 
-def test_warnings_stop_after_ten(read):
+def test_a_repeated_or_shifted_line_never_changes_an_ephemeris(read):
+    lines, whole = samples.NAVIGATION_3.splitlines(True), content(read(samples.NAVIGATION_3))
+    for index in range(5, len(lines)):
+        line = lines[index]
+        for damaged in (line * 2, "", line[:-5] + "0" + line[-5:], line[:30] + line[31:]):
+            records = content(read("".join([*lines[:index], damaged, *lines[index + 1 :]])))
+            assert len(records) >= len(whole) - 1
+            assert all(record in whole for record in records)
+
+
+def test_warnings_are_counted_and_not_repeated(read):
     assert read(header_3() + "> nonsense\n" * 500) == []
-    assert len(read.warnings) == 10
+    assert complaints(read) == [
+        ", line 12: an epoch was skipped because its first line is damaged",
+        ": 500 places are damaged, the last on line 511",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -340,9 +460,8 @@ def test_warnings_stop_after_ten(read):
         (samples.OBSERVATIONS_3.replace("3.04", "5.00"), "line 1: RINEX 5.00 is not supported"),
         (samples.OBSERVATIONS_3.replace("END OF HEADER", ""), "no END OF HEADER"),
         (header_3(types=()), "lists no observation types"),
-        (header_3() + "x" * 20000, "line 12: longer than 16384 characters"),
     ],
-    ids=["version", "header", "types", "line"],
+    ids=["version", "header", "types"],
 )
 def test_refusals(read, text, message):
     with pytest.raises(UserError, match=message):

@@ -1,6 +1,7 @@
 """The header of an observation file: the station, and which column holds what."""
 
 import copy
+import re
 from typing import NamedTuple
 
 from micrortk.gnss import time
@@ -19,7 +20,9 @@ _VERSION_2_SIGNALS = {
     "J": {"1": "1C", "2": "2X", "5": "5X", "6": "6X", "A": "1C", "B": "1X", "C": "2X"},
     "S": {"1": "1C", "5": "5X"},
 }
+_SIGNAL_NAME = re.compile(r"[1-8][A-Z]?")
 _MAX_TYPES = 999
+_POSITION = "APPROX POSITION XYZ"
 
 
 class Columns(NamedTuple):
@@ -38,6 +41,7 @@ class Header:
     def __init__(self, version: float, system: str, glonass_channels: dict[int, int]) -> None:
         self.version = version
         self.station = Station()
+        self.default_letter = system if system in ("R", "E", "C", "J", "S") else "G"
         self.types: dict[str, list[str]] = {}  # By system letter; version 2 has one list, under "".
         self.scales: dict[tuple[str, str], int] = {}  # By system letter and type; "" for all types.
         # Version 2: the bands on which a squaring receiver left half cycles, by satellite; "" for all.
@@ -51,7 +55,7 @@ class Header:
             "MARKER NAME": self._read_marker,
             "REC # / TYPE / VERS": self._read_receiver,
             "ANT # / TYPE": self._read_antenna,
-            "APPROX POSITION XYZ": self._read_position,
+            _POSITION: self._read_position,
             "ANTENNA: DELTA H/E/N": self._read_antenna_offset,
             "# / TYPES OF OBSERV": self._read_version_2_types,
             "SYS / # / OBS TYPES": self._read_types,
@@ -62,9 +66,25 @@ class Header:
             "GLONASS SLOT / FRQ #": self._read_glonass_channels,
             "GLONASS COD/PHS/BIS": self._read_glonass_biases,
         }
+        self._labels = tuple(self._readers)
 
-    def read(self, line: str, lines: text.Lines) -> None:
-        label, content = text.split_label(line, self._readers)
+    def knows(self, line: str) -> bool:
+        """Whether the line is a header record that matters."""
+        return line[50:].upper().endswith(self._labels)
+
+    def read_event(self, numbered: list[tuple[int, str]], is_new_site: bool, lines: text.Lines) -> None:
+        before, marker_um = self.station, self._marker_um
+        for number, line in numbered:
+            self.read(line, number, lines)
+        states_position = any(line.upper().endswith(_POSITION) for _, line in numbered)
+        is_unplaced = not self._marker_um if states_position else self.station.name != before.name
+        if is_new_site and marker_um and is_unplaced:
+            # The last site's position would shift every fix. A new number makes the solver forget it.
+            self._marker_um = self.station.position_um = None
+            self.station.identifier += 1
+
+    def read(self, line: str, number: int, lines: text.Lines) -> None:
+        label, content = text.split_label(line, self._labels)
         if not label or not content.strip():
             return
         # Epochs already read keep their station; a record that only repeats itself makes no new one.
@@ -73,7 +93,7 @@ class Header:
         try:
             self._readers[label](content)
         except (ValueError, OverflowError):
-            lines.report_damage(lines.number, f"unreadable {label} ignored")
+            lines.report_damage(number, f"{label} is unreadable and was ignored")
         if self._marker_um:
             offset_m = Place(self._marker_um).from_enu(self.station.antenna_offset_m)
             self.station.position_um = moved(self._marker_um, offset_m)
@@ -99,12 +119,17 @@ class Header:
             if "C" in place or "L" in place
         ]
 
+    def scale(self, letter: str, place: int | None) -> int:
+        """What the values of the type in that place have been multiplied by."""
+        name = "" if place is None else self.types_of(letter)[place]
+        return self.scales.get((letter, name), self.scales.get((letter, ""), 1))
+
     def _signal(self, letter: str, name: str) -> str | None:
         if self.version >= 3:
             # BeiDou's B1I was band 1 in version 3.02, before B1C took that number.
             if letter == "C" and name[1:2] == "1" and (self.version < 3.03 or name[2:] in ("I", "Q")):
-                return "2" + name[2:]
-            return name[1:].ljust(2, "X") if name[1:2].isdigit() else None
+                name = name[0] + "2" + name[2:]
+            return name[1:].ljust(2, "X") if _SIGNAL_NAME.fullmatch(name, 1) else None
         signals, types, band = _VERSION_2_SIGNALS[letter], self.types[""], name[1:]
         # A phase goes with the civil code on L1 and with the P code on L2, where the file has that code.
         precise = "P" + band in types and (band == "2" or "C" + band not in types)
@@ -124,9 +149,9 @@ class Header:
         self.station.antenna = content[20:40].rstrip()
 
     def _read_position(self, content: str) -> None:
+        self._marker_um = self.station.position_um = None
         x, y, z = (round(value * 1e6) for value in _triple(content, 1e8))
         self._marker_um = (x, y, z) if x or y or z else None  # Zeros stand for unknown.
-        self.station.position_um = None
 
     def _read_antenna_offset(self, content: str) -> None:
         up_m, east_m, north_m = _triple(content, 1e4)
@@ -173,7 +198,7 @@ class Header:
 
     def _read_glonass_biases(self, content: str) -> None:
         entries = (content[start : start + 13].split() for start in range(0, 52, 13))
-        biases_m = {entry[0][1:]: float(entry[1]) for entry in entries if len(entry) == 2}
+        biases_m = {entry[0][1:]: text.parse_number(entry[1]) for entry in entries if len(entry) == 2}
         if not all(abs(bias_m) < 1000 for bias_m in biases_m.values()):
             raise ValueError("out of range")
         self.station.glonass_biases_m = biases_m or None
@@ -181,9 +206,9 @@ class Header:
 
 def _triple(content: str, limit: float) -> list[float]:
     try:
-        values = [float(content[start : start + 14].strip() or 0) for start in (0, 14, 28)]
+        values = [text.parse_number(content[start : start + 14]) for start in (0, 14, 28)]
     except ValueError:  # Typed in by hand, and out of its columns.
-        values = [float(word) for word in content.split()]
+        values = [text.parse_number(word.rstrip(",")) for word in content.split()]
     if len(values) != 3 or not all(abs(value) < limit for value in values):
         raise ValueError("out of range")
     return values

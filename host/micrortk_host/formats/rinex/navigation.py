@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from functools import lru_cache
 
 from micrortk.gnss import time
 from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris, KlobucharParameters, LeapSeconds
@@ -12,6 +13,7 @@ Navigation = KeplerEphemeris | GlonassEphemeris | KlobucharParameters | LeapSeco
 
 _PI = 3.1415926535898  # The value that the interface specifications prescribe.
 _FIELD_WIDTH = 19
+_EXPONENTS = bytes.maketrans(b"Dd,", b"EE.")
 _MAX_RECORD_LINES = 12
 _VERSION_2_SYSTEMS = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E", "J": "J", "C": "C"}
 _MESSAGES = ("LNAV", "FDMA", "INAV", "FNAV", "D1", "D2")
@@ -36,9 +38,15 @@ _GLONASS_FIELDS = (
 
 
 class NavigationReader:
-    """Iterates over a file's records, less those of SBAS, NavIC and the CNAV family of messages."""
+    """Iterates over a file's records, less those of SBAS, NavIC and the CNAV family of messages.
 
-    def __init__(self, lines: text.Lines) -> None:
+    With `between_ns`, a first and a last time, ephemerides of other times are passed over unread. The file's
+    first one still comes, to date it, and one of each GLONASS satellite, to give its channel.
+    """
+
+    def __init__(self, lines: text.Lines, between_ns: tuple[int, int] | None = None) -> None:
+        self._between_ns = between_ns
+        self._sampled: set[int] = set()  # GLONASS satellites, and zero for all others.
         self._lines = lines
         self._version, kind, system = text.read_version(lines)
         # Version 2 has one system a file. Its type tells which, or for the newer systems the next field.
@@ -54,7 +62,7 @@ class NavigationReader:
             try:
                 parsed = self._parse(record)
             except (ValueError, IndexError, OverflowError, struct.error):
-                self._lines.report_damage(number, "damaged navigation record skipped")
+                self._lines.report_damage(number, "a damaged navigation record was skipped")
                 continue
             if first and self._leap_s and isinstance(parsed, KeplerEphemeris | GlonassEphemeris):
                 first = False
@@ -76,7 +84,7 @@ class NavigationReader:
                     name, start = (content[:4], 5) if label == "IONOSPHERIC CORR" else ("GPS" + label[4], 2)
                     coefficients[name] = tuple(_number(content[start + 12 * i :][:12]) for i in range(4))
             except ValueError:
-                self._lines.report_damage(self._lines.number, f"unreadable {label} ignored")
+                self._lines.report_damage(self._lines.number, f"{label} is unreadable and was ignored")
         for name, system in _IONOSPHERE_SYSTEMS.items():
             alpha, beta = coefficients.get(name + "A"), coefficients.get(name + "B")
             if alpha and beta and (parameters := _klobuchar(system, alpha, beta)):
@@ -87,6 +95,10 @@ class NavigationReader:
         number = 0
         record: list[str] = []
         for line in self._lines:
+            if line[:3] == "   " and 0 < len(record) < _MAX_RECORD_LINES and line[-1] <= "9":
+                if line != record[-1]:  # A repeated line would shift all fields after it.
+                    record.append(line)
+                continue
             if "RINEX VERSION / TYPE" in line:  # Files joined end to end.
                 for _ in text.header_lines(self._lines):
                     pass
@@ -119,7 +131,12 @@ class NavigationReader:
         system, number = SYSTEM_LETTERS.index(letter), int(record[0][1:3])
         if not 0 < number < 64:
             raise ValueError("no such satellite")
-        satellite, clock_ns = satellite_id(system, number), text.parse_time(record[0][3:23])
+        satellite, clock_ns = satellite_id(system, number), _parse_time(record[0][3:23])
+        sample = satellite if system == GLONASS else 0
+        first_ns, last_ns = self._between_ns or (clock_ns, clock_ns)
+        if sample in self._sampled and not first_ns <= clock_ns <= last_ns:
+            return None
+        self._sampled.add(sample)
         # Blank fields count as zero, so a record must be seen to go on past the last one that matters.
         if len(record[3]) < 4 + 3 * _FIELD_WIDTH if system == GLONASS else len(record) < 8:
             raise ValueError("cut short")
@@ -128,8 +145,11 @@ class NavigationReader:
         return _kepler(system, satellite, clock_ns, _fields(record, 7))
 
 
+_parse_time = lru_cache(maxsize=1024)(text.parse_time)  # Many records share a time.
+
+
 def _number(field: str) -> float:
-    value = float(field.replace("D", "E").replace("d", "E")) if field.strip() else 0.0
+    value = float(field.encode().translate(_EXPONENTS).strip() or 0)
     if not abs(value) < 1e30:
         raise ValueError("not a number")
     return value
@@ -137,13 +157,15 @@ def _number(field: str) -> float:
 
 def _fields(record: list[str], line_count: int) -> list[float]:
     """The numbers on the first lines: three after the time, then four a line. A blank field is zero."""
-    if len(record) < line_count or any(
-        (len(line) - 4) % _FIELD_WIDTH for line in record[:line_count] if len(line) < 80
-    ):
-        raise ValueError("cut short")
-    starts = range(4, 80, _FIELD_WIDTH)
-    fields = [line[start : start + _FIELD_WIDTH] for line in record[:line_count] for start in starts]
-    return [_number(field) for field in fields[1:]]
+    lines = record[:line_count]
+    if len(lines) < line_count or any((len(line[:81].rstrip()) - 4) % _FIELD_WIDTH for line in lines):
+        raise ValueError("cut short, or out of its columns")
+    joined = "".join([line[4:80].ljust(76) for line in lines]).encode("latin-1").translate(_EXPONENTS)
+    starts = range(_FIELD_WIDTH, len(joined), _FIELD_WIDTH)
+    values = [float(joined[start : start + _FIELD_WIDTH].strip() or 0) for start in starts]
+    if not sum(map(abs, values)) < 1e30:
+        raise ValueError("not a number")
+    return values
 
 
 def _klobuchar(system: int, alpha: tuple[float, ...], beta: tuple[float, ...]) -> KlobucharParameters | None:

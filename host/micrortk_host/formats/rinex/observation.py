@@ -1,56 +1,39 @@
-"""RINEX observation files, epoch by epoch (RINEX 2.11 table A2, RINEX 4.01 table A3).
-
-A field has 13 digits, so a double carries it to the micrometre without losing one.
-"""
+"""RINEX observation files, epoch by epoch. Damage costs the rows that it touches, and no more."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
-from micrortk.gnss.observations import HALF_CYCLE, SLIP, Epoch, Observation
-from micrortk.gnss.signals import SPEED_OF_LIGHT_MPS, SYSTEM_LETTERS, frequency_hz, satellite_id
-from micrortk_host.formats.rinex import text
+from micrortk.gnss.observations import SLIP, Epoch, Observation
+from micrortk_host.formats.rinex import records, text
 from micrortk_host.formats.rinex.header import Header
+from micrortk_host.formats.rinex.records import Record, Rows
 
-MAX_SATELLITES = 999  # In one epoch: what the count's three digits allow.
-_FIELD = 16  # A value of 14 characters, the loss-of-lock indicator and a digit of signal strength.
-_BLANK = " " * 14
-_POWER_FAILURE, _REPAIRED_SLIPS = 1, 6  # Epoch flags. Those between them bring header records.
-_LOCK_FLAGS = {" ": 0} | {str(bits): bits & (SLIP | HALF_CYCLE) for bits in range(10)}
-# Under a wavelength factor of two, version 2 sets bit 1 for the exception: whole cycles.
-_SQUARED_LOCK_FLAGS = {digit: flags ^ HALF_CYCLE for digit, flags in _LOCK_FLAGS.items()}
-_NUMBERS = re.compile(r"[-+. 0-9]*")
-_REMARK = re.compile(r"\W*[A-Za-z]{3}|.*COMMENT$")
-_MEASUREMENTS = re.compile(r"[A-Z]?[-. 0-9]*\.\d{3}[ \d]{0,2}")
-_VERSION_2_EPOCH = re.compile(r"(?:(?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}  [ \d]| {28}[2-5])[ \d]{2}\d")
+_BATCH_ROWS = 200  # Read at once. More are no quicker.
+_REMARK = re.compile(r"\W*[A-Za-z]{3}|.*COMMENT$")  # Such as "END OF FILE".
+_MEASUREMENTS = re.compile(r"[A-Z]?[-., 0-9]*[.,]\d{3}[ \d]{0,2}")
+_SATELLITE = re.compile(r"[A-Z][ \d]\d")
+_LOST_EPOCH = "an epoch was skipped because its first line is damaged"
+
+_Parsed = list[Observation] | None  # Of one row; None if it is damaged.
+_ReadRows = Callable[[list[str]], list[_Parsed]]
 
 
-class _Signal(NamedTuple):
-    """All that is needed to cut one signal out of a line, worked out once for each satellite."""
-
-    satellite: int
-    name: str
-    carrier_hz: int
-    code: slice
-    phase: slice
-    lock: int
-    doppler: slice
-    strength: slice
-    code_unit_um: float
-    phase_unit_um: float
-    doppler_unit_mps: float
-    strength_unit: float
-    lock_flags: dict[str, int]
+class _Event(NamedTuple):
+    lines: list[tuple[int, str]]  # Header records, each after the number of its line.
+    is_new_site: bool
 
 
-class _Record(NamedTuple):
-    """An epoch's first line and the lines that follow it."""
+class _Unread(NamedTuple):
+    """An epoch whose rows wait to be read."""
 
     number: int
-    opening: str
-    body: list[str]
-    is_last: bool = False
+    time_ns: int | None  # None if the epoch is lost.
+    flag: int
+    announced: int | None  # Rows.
+    rows: Rows
 
 
 class ObservationReader:
@@ -67,202 +50,160 @@ class ObservationReader:
         self._systems = systems
         version, _, system = text.read_version(lines)
         self.header = Header(version, system, glonass_channels)
-        self._default_letter = system if system in ("R", "E", "C", "J", "S") else "G"
-        self._layouts: dict[str, tuple[int, list[_Signal]]] = {}
         for line in text.header_lines(lines):
-            self.header.read(line, lines)
+            self.header.read(line, lines.number, lines)
         if not any(self.header.types.values()) or (version < 3 and not self.header.types_of("")):
-            raise lines.error("the header lists no observation types; get a sound copy of the file")
+            raise lines.error("the header lists no observation types; convert the recording again")
+        self.new_sites_ns: set[int] = set()  # The first epoch after each event that moved the antenna.
+        self._is_new_site = False
+        # A lost row may have flagged a slip. After damage, these are the signals known to have kept lock.
+        self._unbroken: set[tuple[int, str]] | None = None
 
     def __iter__(self) -> Iterator[Epoch]:
-        # A skipped epoch may have flagged a slip. These are the signals known to have kept lock.
-        unbroken: set[tuple[int, str]] | None = None
-        for record in self._records():
-            observations: list[Observation] = []
-            try:
-                epoch = self._parse(record, observations)
-            except (ValueError, KeyError, OverflowError):
-                self._lines.report_damage(record.number, "damaged epoch skipped")
-                locked = {(o.satellite, o.signal) for o in observations if not o.flags & SLIP}
-                unbroken = locked if unbroken is None else unbroken & locked
-                continue
-            if epoch is None:
-                continue
-            if unbroken is not None:
-                for observation in observations:
-                    if (observation.satellite, observation.signal) not in unbroken:
-                        observation.flags |= SLIP
-                unbroken = None
-            yield epoch
+        read_rows = self._row_reader()
+        batch: list[_Unread] = []
+        row_count = 0
+        for record in records.cut(self._lines, self.header.version):
+            unread, event = self._split(record)
+            if unread:
+                batch.append(unread)
+                row_count += len(unread.rows.texts) + 1
+            if event or row_count >= _BATCH_ROWS:
+                yield from self._epochs(batch, read_rows)
+                batch, row_count = [], 0
+            if event:
+                self._read_event(event)
+                read_rows = self._row_reader()
+        yield from self._epochs(batch, read_rows)
 
-    def _records(self) -> Iterator[_Record]:
-        """Cut at every line that looks like an epoch's first, so that damage never reaches the next."""
-        lines, modern = self._lines, self.header.version >= 3
-        record = _Record(lines.number + 1, "", [])
-        body, room = record.body, self._room()
-        for line in lines:
-            if line[:1] == ">" if modern else _VERSION_2_EPOCH.match(line):
-                if line.endswith("COMMENT"):
-                    body.append("COMMENT")
-                    continue
-                if record.opening or any(body):
-                    yield record
-                record = _Record(lines.number, line, [])
-                body, room = record.body, self._room()
-            elif line.endswith("RINEX VERSION / TYPE"):  # Files joined end to end.
-                if record.opening or any(body):
-                    yield record
-                for header_line in text.header_lines(lines):
-                    self.header.read(header_line, lines)
-                self._layouts.clear()
-                record = _Record(lines.number + 1, "", [])
-                body, room = record.body, self._room()
-            elif room and (line or not modern):  # In version 2 a blank line may be five missing values.
-                room -= 1
-                body.append(line)
-        if record.opening or any(body):
-            yield record._replace(is_last=True)
+    def _row_reader(self) -> _ReadRows:
+        if not self._systems:  # Only the times are wanted.
+            return lambda rows: [[] for _ in rows]
+        from micrortk_host.formats.rinex.rows import RowReader  # It loads numpy.
 
-    def _room(self) -> int:
-        """More lines than an epoch can have, yet few enough to hold."""
-        return (MAX_SATELLITES + 1) * (1 if self.header.version >= 3 else 4)
+        return RowReader(self.header, self._systems, self._ignored).read
 
-    def _parse(self, record: _Record, observations: list[Observation]) -> Epoch | None:
-        """None for an event. After an error, `observations` holds what could be read."""
-        modern = self.header.version >= 3
-        opening = record.opening
-        date, flag, count = (
-            (opening[1:29], opening[29:32], opening[32:35])
-            if modern
-            else (opening[:26], opening[26:29], opening[29:32])
-        )
-        event = int(flag.strip() or 0)
-        if event == _REPAIRED_SLIPS:
-            return None
-        if event > _POWER_FAILURE:
-            self._read_event(record.body)
-            return None
-        while record.body and _REMARK.match(record.body[-1]):  # Such as "END OF FILE".
-            record.body.pop()
-        time_ns = self.header.to_gps_time(text.parse_time(date))
-        rows = record.body if modern else self._join_version_2(record, int(count))
-        sound = len(rows) == int(count)
-        for row in rows:
-            try:
-                self._parse_row(row, observations)
-            except (ValueError, KeyError, OverflowError):
-                sound = False
-        if event == _POWER_FAILURE:
-            for observation in observations:
-                observation.flags |= SLIP
-        if not sound or len({row[:3] for row in rows}) < len(rows):
-            raise ValueError("damaged epoch")
-        return Epoch(time_ns, observations, self.header.station)
-
-    def _read_event(self, body: list[str]) -> None:
-        for line in body:
-            self.header.read(line, self._lines)
-        self._layouts.clear()
-        if any(map(_MEASUREMENTS.fullmatch, body)):
-            raise ValueError("an epoch whose first line is damaged")
-
-    def _join_version_2(self, record: _Record, count: int) -> list[str]:
-        """Rewrite an epoch as version 3 has it: one row a satellite, with its name in front."""
-        name_lines = max(0, count - 1) // 12
-        lines_each = -(-len(self.header.types_of("")) // 5)
-        expected = name_lines + count * lines_each
-        body = record.body
-        if record.is_last and 0 < expected - len(body) < lines_each:
-            body = body + [""] * (expected - len(body))  # Editors trim blank lines off a file's end.
-        if len(body) < expected or any(body[expected:]):
-            body = _without_stray_blanks(body, expected)
-        names = "".join(line[32:68].ljust(36) for line in (record.opening, *body[:name_lines]))
-        values = [line[:80].ljust(80) for line in body[name_lines:expected]]
-        return [
-            (names[3 * i : 3 * i + 3] + "".join(values[i * lines_each : (i + 1) * lines_each])).rstrip()
-            for i in range(count)
-        ]
-
-    def _parse_row(self, row: str, observations: list[Observation]) -> None:
-        width, signals = self._layouts.get(row[:3]) or self._layout(row[:3])
-        if not signals:
-            return
-        # A lost or extra character moves the decimal points, or ends the line inside a value.
-        if row[13::_FIELD].strip(". ") or (0 < (len(row) - 3) % _FIELD < 14 and len(row) < width):
-            raise ValueError("out of its columns")
-        if not _NUMBERS.fullmatch(row, 3, width):  # float() would also take "nan" and exponents.
-            raise ValueError("not a number")
-        row = row[:width].ljust(width + _FIELD)
-        for (
-            satellite, name, carrier_hz, code, phase, lock, doppler, strength,
-            code_unit_um, phase_unit_um, doppler_unit_mps, strength_unit, lock_flags,
-        ) in signals:  # fmt: skip
-            # What is missing is written as blanks or as zero.
-            code_um = None if (field := row[code]) == _BLANK else round(float(field) * code_unit_um) or None
-            phase_um = (
-                None if (field := row[phase]) == _BLANK else round(float(field) * phase_unit_um) or None
-            )
-            flags = lock_flags[row[lock]]
-            if code_um is None and phase_um is None and not flags & SLIP:
-                continue
-            rate_mps = None if (field := row[doppler]) == _BLANK else float(field) * doppler_unit_mps or None
-            dbhz = (
-                None
-                if (field := row[strength]) == _BLANK
-                else int(float(field) * strength_unit + 0.5) or None
-            )
-            observations.append(
-                Observation(satellite, name, carrier_hz, code_um, phase_um, rate_mps, dbhz, flags)
-            )
-
-    def _layout(self, name: str) -> tuple[int, list[_Signal]]:
-        letter, number = name[:1].strip() or self._default_letter, int(name[1:])
-        if not "A" <= letter <= "Z" or number < 0:
-            raise ValueError("not a satellite")
-        if letter not in SYSTEM_LETTERS or not 0 < number < 64:
-            self._ignored["NavIC" if letter == "I" else "unknown satellites"] += 1
-            return 0, []
-        header, system = self.header, SYSTEM_LETTERS.index(letter)
-        satellite = satellite_id(system, number)
-        width = 3 + _FIELD * len(header.types_of(letter))
-        channel = header.glonass_channels.get(satellite)
-        if letter == "R" and channel is None and letter in self._systems:
-            self._ignored["GLONASS without a channel number"] += 1
-            return 0, []  # Not remembered: an ephemeris may yet bring the channel.
-        squared = header.squared_bands.get(f"G{number:02d}", header.squared_bands.get("", "")) * (
-            letter == "G"
-        )
-        signals = []
-        for signal, *places in header.columns(letter) if letter in self._systems else ():
-            carrier_hz = frequency_hz(system, signal, channel)
-            if carrier_hz is None:
-                continue
-            wavelength_m = SPEED_OF_LIGHT_MPS / carrier_hz
-            # A measurement that the file lacks is read from a blank field past the row's end.
-            starts = [-_FIELD if place is None else 3 + _FIELD * place for place in places]
-            code, phase, doppler, strength = (slice(start, start + 14) for start in starts)
-            scales = [self._scale(letter, place) for place in places]
-            signals.append(
-                _Signal(
-                    satellite, signal, carrier_hz, code, phase, starts[1] + 14, doppler, strength,
-                    1e6 / scales[0], wavelength_m * 1e6 / scales[1], -wavelength_m / scales[2], 1 / scales[3],
-                    _SQUARED_LOCK_FLAGS if signal[0] in squared else _LOCK_FLAGS,
+    def _split(self, record: Record) -> tuple[_Unread | None, _Event | None]:
+        """A record's measurements and its header records. It has both if an event's first line is lost."""
+        try:
+            date, flag, count = records.parse_opening(record.opening, self.header.version)
+        except ValueError:
+            date, flag, count = "", 0, None
+        if flag == records.REPAIRED_SLIPS:
+            return None, None
+        event = None
+        if flag > records.POWER_FAILURE or count != len(record.body):
+            record, event = self._without_text(record, flag)
+            has_rows = any(map(_MEASUREMENTS.fullmatch, record.body))
+            if (flag > records.POWER_FAILURE or not record.opening) and not has_rows:
+                return None, event
+        try:
+            time_ns = None if flag > records.POWER_FAILURE else self.header.to_gps_time(text.parse_time(date))
+        except ValueError:
+            time_ns = None
+        if time_ns is None:
+            self._lines.report_damage(record.number + (not record.opening), _LOST_EPOCH)
+        try:
+            return _Unread(record.number, time_ns, flag, count, self._rows(record)), event
+        except ValueError:
+            if time_ns is not None:
+                self._lines.report_damage(
+                    record.number, "an epoch was skipped because it lacks or gains lines"
                 )
-            )  # fmt: skip
-        self._layouts[name] = width, signals
-        return width, signals
+            return _Unread(record.number, None, flag, count, Rows([], [])), event
 
-    def _scale(self, letter: str, place: int | None) -> int:
-        scales = self.header.scales
-        name = "" if place is None else self.header.types_of(letter)[place]
-        return scales.get((letter, name), scales.get((letter, ""), 1))
+    def _without_text(self, record: Record, flag: int) -> tuple[Record, _Event | None]:
+        """Takes out header records, and remarks at the end."""
+        body, labelled = list(record.body), []
+        for index, line in enumerate(body):
+            if self.header.knows(line):
+                labelled.append((record.number + 1 + index, line))
+                body[index] = "COMMENT"
+        for index in reversed(range(len(body))):
+            if _REMARK.match(body[index]):
+                del body[index:]
+            elif body[index]:
+                break
+        is_new_site = flag in (records.MOVING, records.NEW_SITE) or flag <= records.POWER_FAILURE
+        return record._replace(body=body), _Event(labelled, is_new_site) if labelled else None
+
+    def _rows(self, record: Record) -> Rows:
+        if self.header.version < 3:
+            return records.version_2_rows(record, len(self.header.types_of("")))
+        body, first = record.body, record.number + 1
+        if all(body):
+            return Rows(body, range(first, first + len(body)))
+        return Rows(list(filter(None, body)), [number for number, line in enumerate(body, first) if line])
+
+    def _read_event(self, event: _Event) -> None:
+        self.header.read_event(event.lines, event.is_new_site, self._lines)
+        self._is_new_site |= event.is_new_site
+
+    def _epochs(self, batch: list[_Unread], read_rows: _ReadRows) -> Iterator[Epoch]:
+        results = iter(read_rows([row for unread in batch for row in unread.rows.texts]))
+        for unread in batch:
+            texts = unread.rows.texts
+            parsed = list(islice(results, len(texts)))
+            is_sound = (
+                len({row[:3] for row in texts}) == len(texts) == unread.announced
+                and None not in parsed
+                and unread.time_ns is not None
+                and not unread.rows.lost_number
+            )
+            groups = filter(None, parsed) if is_sound else self._salvage(unread, parsed)
+            observations = list(chain.from_iterable(groups))
+            if self._unbroken is not None or unread.flag == records.POWER_FAILURE:
+                unbroken = () if unread.flag == records.POWER_FAILURE else self._unbroken or ()
+                for one in observations:
+                    one.flags |= 0 if (one.satellite, one.signal) in unbroken else SLIP
+            self._unbroken = None if is_sound else _kept_lock(unread, parsed, observations)
+            if unread.time_ns is not None:
+                if self._is_new_site:
+                    self.new_sites_ns.add(unread.time_ns)
+                self._is_new_site = False
+                yield Epoch(unread.time_ns, observations, self.header.station)
+
+    def _salvage(self, unread: _Unread, parsed: list[_Parsed]) -> Iterator[list[Observation]]:
+        """The observations that can be trusted in an epoch that is not as it should be, by satellite."""
+        rows, count = unread.rows, len(parsed)
+        # A lost epoch has been reported, and is read only for its slips.
+        report = self._lines.report_damage if unread.time_ns is not None else lambda number, message: None
+        if _runs_into_next_epoch(unread, parsed):
+            count = unread.announced or 0
+        if lost_number := rows.numbers[count] if count < len(parsed) else rows.lost_number:
+            report(lost_number, _LOST_EPOCH)
+        by_satellite: dict[int, dict[str, Observation]] = {}
+        disputed = set()
+        for row, number, observations in zip(rows.texts[:count], rows.numbers, parsed, strict=False):
+            if observations is None:
+                what = f"the row of {row[:3]}" if _SATELLITE.match(row) else "a line"
+                report(number, f"{what} is damaged and was skipped")
+            for one in observations or ():
+                # Some phones write a row for each signal.
+                earlier = by_satellite.setdefault(one.satellite, {}).setdefault(one.signal, one)
+                if vars(earlier) != vars(one) and one.satellite not in disputed:
+                    disputed.add(one.satellite)
+                    report(number, f"two rows of {row[:3]} disagree and were skipped")
+        if len(parsed) < (unread.announced or 0) and None not in parsed:
+            report(unread.number, "an epoch has fewer rows than it announces")
+        return (list(signals.values()) for key, signals in by_satellite.items() if key not in disputed)
 
 
-def _without_stray_blanks(body: list[str], expected: int) -> list[str]:
-    """Version 2 lines, where blank ones were added and it is plain which: all, or every other one."""
-    if len(body) >= 2 * expected and not any(body[::2]) and not any(body[2 * expected :]):
-        return body[1::2]
-    filled = [line for line in body if line]
-    if len(filled) != expected:
-        raise ValueError("too few or too many lines")
-    return filled
+def _runs_into_next_epoch(unread: _Unread, parsed: list[_Parsed]) -> bool:
+    """Whether the rows beyond the announced number measure the same signals anew."""
+    if unread.announced is None or len(parsed) <= unread.announced:
+        return False
+    own, extra = parsed[: unread.announced], parsed[unread.announced :]
+    known = {(one.satellite, one.signal): vars(one) for row in own for one in row or ()}
+    firsts = (row[0] for row in extra if row)
+    return sum(known.get((one.satellite, one.signal)) not in (None, vars(one)) for one in firsts) > 1
+
+
+def _kept_lock(unread: _Unread, parsed: list[_Parsed], used: list[Observation]) -> set[tuple[int, str]]:
+    """The signals that cannot have slipped unnoticed in a damaged epoch, or in a lost one after it."""
+    if unread.rows.lost_number:
+        return set()
+    # A slip has reached the solver if the epoch is yielded and the observation is in it.
+    told = set(map(id, used)) if unread.time_ns is not None else set()
+    untold = (one for row in parsed for one in row or () if one.flags & SLIP and id(one) not in told)
+    return {(one.satellite, one.signal) for one in used} - {(one.satellite, one.signal) for one in untold}
