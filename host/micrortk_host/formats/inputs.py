@@ -1,12 +1,14 @@
 """The records of input files, as the core knows them."""
 
 import importlib
+import mmap
+import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
+from micrortk.numeric.checksums import crc24q
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
 from micrortk_host import errors
@@ -17,6 +19,8 @@ from micrortk_host.formats.rinex.navigation import NavigationReader
 from micrortk_host.formats.rinex.observation import ObservationReader
 
 _PIECE_BYTES = 1 << 13
+# The preamble, the length and the type, then the rest of the frame.
+_POSITION_FRAME = re.compile(rb"\xd3\0(?:\x13\x3e[\xd0-\xdf].{20}|\x15\x3e[\xe0-\xef].{22})", re.DOTALL)
 
 
 def is_epoch(record: object) -> bool:
@@ -32,53 +36,41 @@ def load_core(module: str, float32: bool, arrays: bool = False) -> Any:
     return load(module, arrays=arrays)
 
 
-@dataclass
 class Reader:
     """Reads the consecutive files of one source as one, and keeps count of what it passes over."""
 
-    systems: str = "GRECJS"
-    time_ns: int | None = None  # Roughly when the data start, for RTCM, which holds no week.
-    glonass_channels: dict[int, int] = field(default_factory=dict)
-    corrections: bool = False  # Also yield SBAS and SSR records.
-    float32: bool = False
-    warn: Warn = errors.warn
+    def __init__(
+        self,
+        systems: str = "GRECJS",
+        time_ns: int | None = None,
+        glonass_channels: dict[int, int] | None = None,
+        corrections: bool = False,
+        float32: bool = False,
+        warn: Warn = errors.warn,
+    ) -> None:
+        self.systems = systems
+        self.time_ns = time_ns  # Roughly when the data start, for RTCM, which holds no week.
+        self.glonass_channels = {} if glonass_channels is None else glonass_channels
+        self.corrections = corrections  # Also yield SBAS and SSR records.
+        self.float32 = float32
+        self.warn = warn
+        self.navigation_between_ns: tuple[int, int] | None = None  # See NavigationReader.
+        self.most_undated_frames: int | None = None  # Give up on a log that has no date after so many.
 
-    bytes_read: int = field(default=0, init=False)
-    ignored: Counter[str] = field(default_factory=Counter, init=False)
-    decoder: Decoder | None = field(default=None, init=False)  # Once a log has been opened.
+        self.bytes_read = 0
+        self.ignored: Counter[str] = Counter()
+        self.new_sites_ns: set[int] = set()  # See ObservationReader.
+        self.decoder: Decoder | None = None  # Once a log has been opened.
 
-    def records(self, parts: Sequence[Input], tail_bytes: int = 0) -> Iterator[Any]:
-        """With `tail_bytes`, only about that much from the end of each file."""
-        station = None
+    def records(self, parts: Sequence[Input], start_byte: int = 0) -> Generator[Any, None, None]:
         for index, part in enumerate(parts):
-            start = max(0, part.size() - tail_bytes) if tail_bytes else 0
-            if part.kind == LOG:
-                yield from self._read_log(part, start)
-                # A logger may have cut between two files in the middle of a frame.
-                if index + 1 == len(parts) or parts[index + 1].kind != LOG:
-                    yield from self.open_decoder().flush()
+            if part.kind != LOG:
+                yield from self._read_text(part, start_byte)
                 continue
-            with part.open_text() as stream:
-                if part.kind == SBAS_LOG:
-                    yield from self._read_sbas(part, stream)
-                    continue
-                lines = text.Lines(stream, part.name, self.warn)
-                if part.kind == NAVIGATION:
-                    yield from NavigationReader(lines)
-                    continue
-                if part.kind != OBSERVATIONS:
-                    raise UserError(f"{part.name}: this is a product ({part.kind}), not a recording")
-                reader = ObservationReader(lines, self.systems, self.glonass_channels, self.ignored)
-                # An unchanged station must stay the same object, or the engine would start afresh.
-                if station and vars(station) == vars(reader.header.station):
-                    reader.header.station = station
-                if start > stream.buffer.tell():
-                    stream.seek(start)
-                before = self.bytes_read
-                for epoch in reader:
-                    self.bytes_read = before + stream.buffer.tell()
-                    yield epoch
-                station = reader.header.station
+            yield from self._read_log(part, start_byte)
+            # A logger may have cut between two files in the middle of a frame.
+            if index + 1 == len(parts) or parts[index + 1].kind != LOG:
+                yield from self.open_decoder().flush()
 
     def open_decoder(self) -> Decoder:
         if self.decoder is None:
@@ -89,19 +81,44 @@ class Reader:
         assert self.decoder is not None
         return self.decoder
 
-    def _read_log(self, part: Input, start: int) -> Iterator[Any]:
+    def _read_log(self, part: Input, start_byte: int) -> Iterator[Any]:
         decoder = self.open_decoder()
+        if part.start_ns is not None and not start_byte:
+            decoder.context.time_ns = part.start_ns
         with part.path.open("rb") as stream:
-            stream.seek(start)
+            stream.seek(start_byte)
             while piece := stream.read(_PIECE_BYTES):
                 self.bytes_read += len(piece)
                 yield from decoder.feed(piece)
+                if decoder.needs_date and decoder.frames > (self.most_undated_frames or decoder.frames):
+                    return
 
-    def _read_sbas(self, part: Input, stream: TextIO) -> Iterator[Any]:
-        from micrortk_host.formats import sbas_log
+    def _read_text(self, part: Input, start_byte: int) -> Iterator[Any]:
+        with part.open_text() as stream:
+            lines = text.Lines(stream, part.name, self.warn)
+            try:
+                if part.kind == OBSERVATIONS:
+                    yield from self._read_observations(lines, stream, start_byte)
+                elif part.kind == NAVIGATION:
+                    yield from NavigationReader(lines, self.navigation_between_ns)
+                elif part.kind == SBAS_LOG:
+                    from micrortk_host.formats import sbas_log
 
-        lines = text.Lines(stream, part.name, self.warn)
-        return sbas_log.read(lines, lambda message: self.warn(f"{part.name}: {message}"))
+                    yield from sbas_log.read(lines, lambda message: self.warn(f"{part.name}: {message}"))
+                else:
+                    raise UserError(f"{part.name}: this file holds {part.kind}, not a recording")
+            finally:
+                lines.report_total()
+
+    def _read_observations(self, lines: text.Lines, stream: TextIO, start_byte: int) -> Iterator[Any]:
+        reader = ObservationReader(lines, self.systems, self.glonass_channels, self.ignored)
+        reader.new_sites_ns = self.new_sites_ns
+        if start_byte > stream.buffer.tell():
+            stream.seek(start_byte)
+        before = self.bytes_read
+        for epoch in reader:
+            self.bytes_read = before + stream.buffer.tell()
+            yield epoch
 
 
 def read_records(
@@ -114,3 +131,10 @@ def read_records(
 ) -> Iterator[Any]:
     """The epochs, ephemerides and other records of one RINEX file or log, compressed or not."""
     return Reader(systems, time_ns, {}, corrections, float32, warn).records([Input(path, warn)])
+
+
+def stated_station_numbers(log: Input) -> set[int]:
+    """Those that a log gives a position for, in RTCM 1005 or 1006."""
+    with log.path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        frames = {match[0] for match in _POSITION_FRAME.finditer(data)}
+    return {int.from_bytes(frame[4:6]) & 0xFFF for frame in frames if not crc24q(frame, 0, len(frame))}

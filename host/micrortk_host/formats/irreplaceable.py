@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from micrortk_host.formats import products, sbas_log
+from micrortk_host.formats.marks import dji
 
 _SAMPLE_BYTES = 1 << 18  # From each end: a log may open with a terminal's text.
 _PICTURE = b"\x89PNG\r\n"  # The only binary file among the results.
@@ -14,7 +15,6 @@ _TEXTS = {
     "a RINEX file": rb"(?i)\A\W*\d.{0,70}RINEX VERS",
     # The ASCII logs of NovAtel and Unicore, and Android's GnssLogger.
     "a receiver's log": rb"(?m)^#[A-Z0-9]{4,}A,.*;|^Raw,\d",
-    "a drone's camera marks": rb"\A\d+\s+[\d.]+\s+\[\d+\]",
 }
 
 
@@ -37,6 +37,8 @@ def describe(path: str | Path) -> str | None:
         return f"a product ({product})"
     if sbas_log.recognise(head):
         return "a log of SBAS messages"
+    if dji.recognise(head):
+        return "a drone's camera marks"
     # The last line of the sample may be cut.
     sentences = _NMEA.findall(head[: head.rfind(b"\n")])
     is_own = all(map(_OWN_NMEA.match, sentences)) and b"$GNGST," in head

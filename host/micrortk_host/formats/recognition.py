@@ -2,7 +2,7 @@
 
 import io
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
@@ -20,15 +20,26 @@ MARKS = "camera marks"
 
 RAW_REMEDY = "turn on RAWX, MSM or RANGE (`micrortk receiver`) and record again"
 
-MAX_BYTES_BEFORE_FIRST_FRAME = 4 << 20
+MOST_NOISE_BYTES = 4 << 20  # Before a log's first frame. Text, such as NMEA, is not counted.
 _MOST_FALSE_FRAMES = 1000  # Each costs a checksum. Noise has about 300 in the bytes that are searched.
 _HEAD_BYTES = 1 << 14
+_PIECE_BYTES = 256
 
 
-class Input(PlainFile):
-    def __init__(self, given: str | Path, warn: Warn = errors.warn) -> None:
-        super().__init__(given, warn)
+class UnknownContentError(UserError):
+    """The file is readable, but holds nothing that can be solved from."""
+
+
+class Input:
+    """`name` is for the user; `path` holds the bare content for as long as this object lives."""
+
+    def __init__(self, given: str | Path | PlainFile, warn: Warn = errors.warn) -> None:
+        self._file = file = given if isinstance(given, PlainFile) else PlainFile(given, warn)
+        self.name, self.path, self.origin, self.member = file.name, file.path, file.origin, file.member
+        self.size, self.head = file.size, file.head
         self.kind = self._recognise()
+        self.collection: str | None = None  # The folder, archive or wildcard that it was found in.
+        self.start_ns: int | None = None  # Once it is known of a log that holds no date.
 
     def open_text(self) -> TextIO:
         # Latin-1 keeps one character a byte, so columns hold whatever a comment is written in.
@@ -42,31 +53,42 @@ class Input(PlainFile):
             )
             if letter in "ONGHELJ":
                 return OBSERVATIONS if letter == "O" else NAVIGATION
-        if _holds_frames(head):
+        if _holds_frames(io.BytesIO(head)):
             return LOG
         from micrortk_host.formats import products, sbas_log
+        from micrortk_host.formats.marks import dji
 
         if kind := products.recognise(head):
             return kind
         if sbas_log.recognise(head):
             return SBAS_LOG
-        if _holds_frames(self.head(MAX_BYTES_BEFORE_FIRST_FRAME)):
-            return LOG
-        raise UserError(f"{self.name}: {_describe_unknown(head)}")
+        if dji.recognise(head):
+            return MARKS
+        with self.path.open("rb") as stream:
+            if _holds_frames(stream):
+                return LOG
+        raise UnknownContentError(f"{self.name}: {_describe_unknown(head)}")
 
 
-def _holds_frames(data: bytes) -> bool:
+def _holds_frames(stream: BinaryIO) -> bool:
     decoder = Decoder(Context())
     decoder.skip_epochs = True
-    for start in range(0, len(data), 256):
-        list(decoder.feed(data[start : start + 256]))
-        if decoder.frames or decoder.bad_frames > _MOST_FALSE_FRAMES:
-            return decoder.frames > 0
+    noise_bytes = 0
+    while noise_bytes < MOST_NOISE_BYTES and (block := stream.read(_HEAD_BYTES)):
+        if block.isascii():  # Every frame starts with a byte that is not.
+            continue
+        noise_bytes += len(block)
+        for start in range(0, len(block), _PIECE_BYTES):
+            list(decoder.feed(block[start : start + _PIECE_BYTES]))
+            if decoder.frames or decoder.bad_frames > _MOST_FALSE_FRAMES:
+                return decoder.frames > 0
     list(decoder.flush())
     return decoder.frames > 0
 
 
 def _describe_unknown(head: bytes) -> str:
+    if b"RINEX VERSION" in head[:100]:
+        return "this RINEX file holds neither observations nor navigation data; leave it out"
     if b"GGA," in head or b"RMC," in head:
         return f"no raw measurements (only NMEA); {RAW_REMEDY}"
     if b"<html" in head.lower():

@@ -1,27 +1,54 @@
-"""Taking the wrappers off a file: gzip, bzip2, xz, .Z, zip, a byte-order mark, Hatanaka's compression.
+"""Taking the wrappers off a file: gzip, bzip2, xz, .Z, zip, tar, a byte-order mark, Hatanaka's format.
 
 Each wrapper is known by its first bytes and is undone from disk to disk, so memory stays flat
 and the readers see a plain file that they can measure and seek in.
 """
 
+import contextlib
+import copy
 import importlib.util
 import io
 import os
+import re
 import shutil
+import sys
 import tempfile
 import weakref
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
 from micrortk_host.errors import UserError, Warn
+from micrortk_host.formats import archives
 
 # Observations shrink about 15-fold at best, through Hatanaka and gzip together.
 MAX_EXPANSION = 200
 ALWAYS_ALLOWED_BYTES = 32 << 20
 MAX_WRAPPERS = 5
+_HEAD_BYTES = 512
 _PIECE = 1 << 16
+
+
+class Scratch:
+    """The temporary folder of one given file and all that is unpacked from it. It goes when they do."""
+
+    def __init__(self) -> None:
+        self.room_bytes = sys.maxsize
+        self._folder: str | None = None
+
+    def new_path(self, name: str) -> Path:
+        if self._folder is None:
+            self._folder = tempfile.mkdtemp(prefix="micrortk-")
+            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        return Path(
+            tempfile.mkdtemp(dir=self._folder), re.sub(r"[^\w.-]|^\.|^$", "_", name[-60:], flags=re.A)
+        )
+
+
+class EmptyFileError(UserError):
+    pass
 
 
 class PlainFile:
@@ -29,27 +56,20 @@ class PlainFile:
 
     def __init__(self, given: str | Path, warn: Warn) -> None:
         self.name = str(given)
-        self.path = Path(given)
-        self._folder: Path | None = None
-        try:
+        self.path = self.origin = Path(given)  # `origin` stays the file on the user's disk.
+        self.member = ""  # Its name within `origin`, if that is an archive of several.
+        self._warn = warn
+        self._wrappers = 0
+        with self._reading():
             if self.path.is_dir():
-                raise UserError(f"{self.name}: this is a folder; name the files in it")
+                raise UserError(f"{self.name}: this is a folder; name one file in it")
             if self.path.is_char_device():
                 raise UserError(f"{self.name}: this is a device; save its data with `micrortk record`")
+            self._scratch = Scratch()
             if self.path.is_fifo():
-                self._unwrap(_copy, None, warn)
-            limit = max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * self.size())
-            wrappers = 0
-            while unwrap := _wrapper(self.head(200)):
-                if (wrappers := wrappers + 1) > MAX_WRAPPERS:
-                    raise UserError(f"{self.name}: packed more than {MAX_WRAPPERS} times; unpack it first")
-                self._unwrap(unwrap, limit, warn)
-        except FileNotFoundError:
-            raise UserError(f"{self.name}: no such file; check the name and the folder") from None
-        except OSError as error:
-            raise UserError(f"{self.name}: cannot read it: {error.strerror or error}") from None
-        if not self.size():
-            raise UserError(f"{self.name}: the file is empty; record or download it again")
+                self._unwrap(_copy)
+            self._scratch.room_bytes = max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * self.size())
+        self._unwrap_all()
 
     def size(self) -> int:
         return self.path.stat().st_size
@@ -58,46 +78,105 @@ class PlainFile:
         with self.path.open("rb") as stream:
             return stream.read(count)
 
-    def _unwrap(self, unwrap: "_Unwrap", limit: int | None, warn: Warn) -> None:
-        packed, ours = self.path, self._folder is not None
-        if self._folder is None:
-            self._folder = Path(tempfile.mkdtemp(prefix="micrortk-"))
-            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
-        self.path = Path(tempfile.mkdtemp(dir=self._folder)) / packed.name
-        with packed.open("rb") as source, self.path.open("wb") as target:
-            sink = _Sink(target, limit, self.name)
+    def _unwrap_all(self) -> None:
+        with self._reading():
+            while True:
+                head = self.head(_HEAD_BYTES)
+                if not head:
+                    raise EmptyFileError(f"{self.name}: the file is empty; record or download it again")
+                unwrap = _only_member if archives.is_archive(head) else _wrapper(head)
+                if not unwrap:
+                    return
+                self._wrappers += 1
+                if self._wrappers > MAX_WRAPPERS:
+                    raise UserError(f"{self.name}: packed more than {MAX_WRAPPERS} times; unpack it first")
+                if unwrap is _only_member and not _has_one_member(self.path):
+                    raise ArchiveError(self)
+                self._unwrap(unwrap)
+
+    def _unwrap(self, unwrap: "_Unwrap") -> None:
+        packed = self.path
+        with packed.open("rb") as source:
+            self._fill(packed.name, lambda sink: unwrap(source, sink))
+        if packed != self.origin:
+            packed.unlink()
+
+    def _fill(self, name: str, write: "Callable[[_Sink], None]") -> None:
+        """Makes a new temporary file the content."""
+        self.path = self._scratch.new_path(name)
+        with self.path.open("wb") as target:
+            sink = _Sink(target, self._scratch, self.name)
             try:
-                unwrap(source, sink)
+                write(sink)
             except (EOFError, ValueError, zlib.error) as error:
                 # What came before the damage is still worth having: a logger may have lost power.
                 if not sink.written:
-                    raise UserError(f"{self.name}: cannot unpack it ({error}); get a sound copy") from None
-                warn(f"{self.name}: cut short or damaged ({error}); using the first {sink.written} bytes")
-        if ours:
-            packed.unlink()
+                    raise UserError(f"{self.name}: cannot unpack it ({error}); {_remedy(error)}") from None
+                self._warn(
+                    f"{self.name}: cut short or damaged ({error}); using the first {sink.written} bytes"
+                )
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except FileNotFoundError:
+            raise UserError(f"{self.name}: no such file; check the name and the folder") from None
+        except OSError as error:
+            raise UserError(f"{self.name}: cannot read it: {error.strerror or error}") from None
+
+    def extracted(self, name: str, content: Iterable[bytes]) -> "PlainFile":
+        """A member of this archive. It shares the archive's limits."""
+        member = copy.copy(self)
+        member.name, member.member = f"{self.name}/{name}", f"{self.member}/{name}"
+        with member._reading():
+            member._fill(name.rpartition("/")[2], lambda sink: sink.write_all(content))
+        member._unwrap_all()
+        return member
+
+
+class ArchiveError(UserError):
+    """Where one file was expected. A caller that takes several finds them in `archive`."""
+
+    def __init__(self, archive: PlainFile) -> None:
+        super().__init__(f"{archive.name}: this archive does not hold exactly one file; unpack it first")
+        self.archive = archive
+
+
+class ExpansionError(UserError):
+    """Nothing more can be unpacked."""
 
 
 class _Sink:
     """Counts what is unpacked, and stops a file that would fill the disk."""
 
-    def __init__(self, target: BinaryIO, limit: int | None, name: str) -> None:
-        self._target, self._limit, self.name = target, limit, name
+    def __init__(self, target: BinaryIO, scratch: Scratch, name: str) -> None:
+        self._target, self._scratch, self._name = target, scratch, name
         self.written = 0
 
     def write(self, data: bytes) -> int:
         self.written += len(data)
-        if self._limit is not None and self.written > self._limit:
-            raise UserError(
-                f"{self.name}: it expands more than {MAX_EXPANSION}-fold, which GNSS data does not; "
+        self._scratch.room_bytes -= len(data)
+        if self._scratch.room_bytes < 0:
+            raise ExpansionError(
+                f"{self._name}: it expands more than {MAX_EXPANSION}-fold, which GNSS data does not; "
                 "if you trust it, unpack it first"
             )
         try:
             return self._target.write(data)
         except OSError as error:
-            raise UserError(
-                f"{self.name}: cannot unpack it into {tempfile.gettempdir()} ({error.strerror}); "
+            raise ExpansionError(
+                f"{self._name}: cannot unpack it into {tempfile.gettempdir()} ({error.strerror}); "
                 "point TMPDIR at a folder with more room"
             ) from None
+
+    def write_all(self, pieces: Iterable[bytes]) -> None:
+        for piece in pieces:
+            self.write(piece)
+
+
+def _remedy(error: Exception) -> str:
+    return "unpack it with its password first" if "password" in str(error) else "download or copy it again"
 
 
 _Unwrap = Callable[[BinaryIO, _Sink], None]
@@ -112,14 +191,12 @@ def _wrapper(head: bytes) -> _Unwrap | None:
         return _bzip2
     if head.startswith(b"\xfd7zXZ\0"):
         return _xz
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _zip
     if head.startswith(b"\xef\xbb\xbf"):
         return _skip_byte_order_mark
     # A log may start with these two bytes by chance, but not go on with a zero in every other byte.
     if head.startswith((b"\xff\xfe", b"\xfe\xff")) and head[2:22].count(0) == 10:
         return _utf16
-    return _hatanaka if b"COMPACT RINEX FORMAT" in head else None
+    return _hatanaka if b"COMPACT RINEX FORMAT" in head[:200] else None
 
 
 def _copy(source: BinaryIO | io.BufferedIOBase, sink: _Sink) -> None:
@@ -160,22 +237,17 @@ def _lzw(source: BinaryIO, sink: _Sink) -> None:
     ncompress.decompress(source, sink)
 
 
-def _zip(source: BinaryIO, sink: _Sink) -> None:
-    import zipfile
-
+def _has_one_member(archive: Path) -> bool:
+    """Also true where damage hides the rest, which unpacking will report."""
     try:
-        with zipfile.ZipFile(source) as archive:
-            # macOS adds a folder of its own to every archive.
-            names = [name for name in archive.namelist() if name[-1:] != "/" and "__MACOSX/" not in name]
-            if len(names) != 1:
-                raise UserError(
-                    f"{sink.name}: the archive holds {len(names)} files, not one; unpack it first"
-                )
-            with archive.open(names[0]) as member:
-                assert isinstance(member, io.BufferedIOBase)
-                _copy(member, sink)
-    except (zipfile.BadZipFile, RuntimeError, OSError) as error:
-        raise ValueError(error) from None
+        return len(list(islice(archives.members(archive), 2))) == 1
+    except (EOFError, ValueError):
+        return True
+
+
+def _only_member(source: BinaryIO, sink: _Sink) -> None:
+    for member in archives.members(Path(source.name)):
+        sink.write_all(archives.content(member))
 
 
 def _skip_byte_order_mark(source: BinaryIO, sink: _Sink) -> None:
@@ -212,7 +284,10 @@ def _hatanaka(source: BinaryIO, sink: _Sink) -> None:
 
 
 def _tidy_compact(source: BinaryIO, target: BinaryIO) -> None:
-    """The program knows only LF and CRLF line ends."""
+    """The program knows only LF and CRLF line ends, and drops an epoch whose last line lacks one."""
+    line_end = b""
     with io.TextIOWrapper(source, "latin-1") as text:
         while piece := text.read(_PIECE):
             target.write(piece.encode("latin-1"))
+            line_end = b"" if piece.endswith("\n") else b"\n"
+    target.write(line_end)

@@ -312,16 +312,16 @@ def test_the_summary_names_what_was_not_decoded(solve, here):
     with (here / "rover.ubx").open("ab") as log:
         log.write(ubx_frame(b"\x01\x07", bytes(92)) * 3 + ubx_frame(b"\x01\x07", bytes(92))[:-1] + b"?")
     messages = solve(*LOGS).messages
-    assert "rover: not used: UBX" in messages
-    assert "(3)" in messages
-    assert "rover: 1 damaged frames skipped" in messages
+    assert "not used" not in messages
+    assert "rover: 1 damaged message skipped" in messages
+    assert "rover: not used: UBX NAV-PVT (3)" in solve(*LOGS, "--verbose").messages
 
 
 @pytest.mark.parametrize("name", ["rover.obs", "base.obs"])
 @pytest.mark.parametrize(
     ("second", "wrong", "warning"),
     [
-        (3, "2024 06 05 03 ?5", "damaged epoch skipped"),
+        (3, "2024 06 05 03 ?5", "an epoch was skipped because its first line is damaged"),
         (3, "2024 06 08 03 05", "2024-06-08 03:05:03 is out of order"),
         (3, "2024 06 01 03 05", "2024-06-01 03:05:03 is out of order"),
         (0, "2024 06 08 03 05", "2024-06-08 03:05:00 is out of order"),
@@ -340,12 +340,12 @@ def test_a_damaged_epoch_costs_that_epoch_only(solve, here, name, second, wrong,
     [
         ("absent.obs", "absent.obs: no such file; check"),
         ("rover.obs empty", "empty: the file is empty;"),
-        ("rover.obs .", ".: this is a folder;"),
+        ("rover.obs *.absent", "*.absent: no file has such a name;"),
         ("noise", "noise: not RINEX, a UBX, RTCM 3 or NovAtel log, or a known product; convert"),
         ("day.nav rover.obs", "day.nav: it holds RINEX navigation data, not measurements; the first file"),
         ("rover.obs base.obs day.nav", "base.obs: it does not continue rover.obs"),
         ("rover.obs day.nav --base rover.obs", "rover.obs: given as both rover and base;"),
-        ("header.obs day.nav", "header.obs: no readable epoch after the header;"),
+        ("header.obs day.nav", "header.obs: the file ends after its header;"),
         ("rover.obs", "rover.obs: no ephemerides are given; add a navigation file for 2024-06-05"),
         ("rover.obs march.nav", "the navigation data cover 2024-03-01 12:00:00 to 2024-03-01 12:15:18; give"),
         (

@@ -47,6 +47,7 @@ PACKERS = {
     "hatanaka-Z-zip": lambda data: zipped(ncompress.compress(hatanaka.rnx2crx(data))),
     "hatanaka-cr": lambda data: hatanaka.rnx2crx(data).replace(b"\n", b"\r"),
     "hatanaka-notepad": lambda data: b"\xef\xbb\xbf" + hatanaka.rnx2crx(data).replace(b"\n", b"\r\n"),
+    "hatanaka-no-last-line-end": lambda data: hatanaka.rnx2crx(data)[:-1],
     "gzip-members": lambda data: gzip.compress(data[:999]) + gzip.compress(data[999:]),
 }
 
@@ -83,12 +84,15 @@ def test_a_cut_archive_gives_its_start_and_a_warning(save, packer):
         (b"", "the file is empty"),
         (gzip.compress(b""), "the file is empty"),
         (b"\x1f\x8b\x08" + b"\xff" * 50, "cannot unpack it"),
-        (zipped(PLAIN, PLAIN), "holds 2 files"),
+        (zipped(PLAIN, PLAIN), "does not hold exactly one file"),
         (zipped(PLAIN)[:-30], "cannot unpack it"),
         (b"<!DOCTYPE html><HTML>Log in", "a web page"),
         (b"$GNGGA,120000.00,,,,,0,00,99.99,,,,,,*7B\r\n", r"no raw measurements \(only NMEA\)"),
         (random.Random(1).randbytes(50000), "not RINEX, a UBX"),
-        (PLAIN.replace(b"OBSERVATION DATA   ", b"METEOROLOGICAL DATA"), "not RINEX|weather"),
+        (
+            PLAIN.replace(b"OBSERVATION DATA   ", b"METEOROLOGICAL DATA"),
+            "neither observations nor navigation",
+        ),
         (b"\xb5\x62\x02\x15\x00\x10" * 600000, "not RINEX, a UBX"),
     ],
     ids=range(10),

@@ -1,35 +1,44 @@
 """Sorts recordings into the rover's consecutive parts, the base's, and logs that belong to neither."""
 
 import math
-from difflib import SequenceMatcher
+from collections.abc import Callable
 from typing import NamedTuple
 
 from micrortk_host.errors import UserError, Warn
+from micrortk_host.formats import message_names
 from micrortk_host.formats.recognition import LOG, OBSERVATIONS, RAW_REMEDY, Input
-from micrortk_host.processing.session.survey import Recording, Span, survey
+from micrortk_host.processing.session import dating
+from micrortk_host.processing.session.base_position import is_same_site
+from micrortk_host.processing.session.survey import Recording, Span
+
+# Where a download holds one recording in several formats, the first of these serves. RINEX has no protocol.
+# A base's RTCM states its position, and the RTCM beside a rover's log is often its base's.
+_ROVER_FORMATS = ("", "ubx", "novatel", "rtcm")
+_BASE_FORMATS = ("", "rtcm", "ubx", "novatel")
+_MOST_NAMED_MESSAGES = 8
 
 
 class Parts(NamedTuple):
     rover: list[Recording]  # In order of time.
     base: list[Recording]
     other_logs: list[Input]
+    duplicates: list[Input]  # RINEX files that repeat a part.
 
 
 def sort_parts(
-    rover: Input,
+    rover: list[Input],
     base: list[Input],
     further: list[Input],
     date_ns: int | None,
-    fallback_ns: int | None,
+    navigation_ns: Callable[[], int | None],
     warn: Warn,
 ) -> Parts:
-    """RTCM is dated by `date_ns`, else by the first recording that has a date, else by `fallback_ns`."""
-    _require_recording(rover, "the first file must be the rover's recording")
-    for file in base:
-        _require_recording(file, "--base takes the base's recording")
-    surveyed = _survey_all([rover, *base, *further], date_ns, fallback_ns)
-    parts = Parts(_with_epochs(surveyed[:1], warn), _with_epochs(surveyed[1 : 1 + len(base)], warn), [])
-    for one in sorted(surveyed[1 + len(base) :], key=_order):
+    """All are recordings. See `dating.survey_all` for the times."""
+    surveyed = dating.survey_all([*rover, *base, *further], len(rover), date_ns, navigation_ns)
+    parts, further_start = Parts([], [], [], []), len(rover) + len(base)
+    _choose(surveyed[: len(rover)], parts.rover, _ROVER_FORMATS, parts, warn)
+    _choose(surveyed[len(rover) : further_start], parts.base, _BASE_FORMATS, parts, warn)
+    for one in sorted(surveyed[further_start:], key=_order):
         groups = [group for group in (parts.rover, parts.base) if group and _continues(one, group)]
         if groups:
             min(groups, key=lambda group: _unlikeness(one, group[0])).append(one)
@@ -39,11 +48,13 @@ def sort_parts(
             warn(_why_empty(one))
         else:
             raise UserError(
-                f"{one.file.name}: it does not continue {rover.name}, being of the same time "
+                f"{one.file.name}: it does not continue {parts.rover[0].file.name}, being of the same time "
                 "or another marker; if it is the base's, give it with --base"
             )
     parts.rover.sort(key=_order)
     parts.base.sort(key=_order)
+    if date_ns is not None:
+        dating.check_date(parts.rover + parts.base, date_ns, warn)
     return parts
 
 
@@ -52,39 +63,51 @@ def span_of(group: list[Recording]) -> Span:
     return Span(min(span.first_ns for span in spans), max(span.last_ns for span in spans))
 
 
-def _require_recording(file: Input, remedy: str) -> None:
-    if file.kind not in (OBSERVATIONS, LOG):
-        raise UserError(f"{file.name}: it holds {file.kind}, not measurements; {remedy}")
+def _choose(
+    offered: list[Recording], chosen: list[Recording], formats: tuple[str, ...], parts: Parts, warn: Warn
+) -> None:
+    """Fills `chosen` with one receiver's parts. A file that the user named is always among them."""
 
+    def rank(one: Recording) -> int:
+        return min(formats.index(protocol) for protocol in one.protocols)
 
-def _survey_all(files: list[Input], date_ns: int | None, fallback_ns: int | None) -> list[Recording]:
-    surveyed = []
-    for file in files:
-        surveyed.append(one := survey(file, date_ns))
-        if date_ns is None and one.span:
-            date_ns = one.span.first_ns
-    date_ns = fallback_ns if date_ns is None else date_ns
-    undated = [one.file.name for one in surveyed if one.needs_date]
-    if undated and date_ns is None:
-        raise UserError(f"{undated[0]}: RTCM 3 has no date; give its first day with --date YYYY-MM-DD")
-    return [survey(one.file, date_ns) if one.needs_date else one for one in surveyed]
-
-
-def _with_epochs(group: list[Recording], warn: Warn) -> list[Recording]:
-    kept = [one for one in group if one.span]
-    if group and not kept:
-        raise UserError(_why_empty(group[0]))
-    for one in group:
-        if one.span is None:
+    measured = [one for one in offered if one.span]
+    if offered and not measured:
+        raise UserError(_why_empty(offered[0]))
+    for one in offered:
+        if not one.span and one.file.collection and one.file.kind == LOG:
+            parts.other_logs.append(one.file)
+        elif not one.span:
             warn(_why_empty(one))
-    return kept
+    for one in sorted(measured, key=lambda one: (bool(one.file.collection), rank(one), -one.file.size())):
+        rival = next((other for other in chosen if _order(one).mostly_overlaps(_order(other))), None)
+        if not (rival and one.file.collection):
+            chosen.append(one)
+        elif rank(one) == rank(rival) and not _is_copy(one, rival):
+            names = " and ".join(sorted([rival.file.name, one.file.name]))
+            raise UserError(
+                f"{one.file.collection}: {names} are different recordings of the same time; "
+                "name the rover's first and the base's after --base"
+            )
+        else:
+            (parts.other_logs if one.file.kind == LOG else parts.duplicates).append(one.file)
+
+
+def _is_copy(one: Recording, other: Recording) -> bool:
+    """RINEX may be a copy in another version or at another rate."""
+    if one.file.kind == LOG:
+        return one.file.head(1 << 16) == other.file.head(1 << 16)
+    return is_same_site(one.station, other.station) and one.station.receiver == other.station.receiver
 
 
 def _why_empty(one: Recording) -> str:
-    if one.file.kind != LOG:
-        return f"{one.file.name}: no readable epoch after the header; get a complete copy"
-    found = f" (only {', '.join(one.other_messages[:8])})" if one.other_messages else ""
-    return f"{one.file.name}: no raw measurements{found}; {RAW_REMEDY}"
+    if one.file.kind == LOG:
+        names = [message_names.describe(name).words for name in one.other_messages[:_MOST_NAMED_MESSAGES]]
+        found = f" (only {', '.join(dict.fromkeys(names))})" if names else ""
+        return f"{one.file.name}: no raw measurements{found}; {RAW_REMEDY}"
+    if one.first_damage:
+        return f"{one.first_damage}, and no other epoch is readable; convert the recording again"
+    return f"{one.file.name}: the file ends after its header; check the times that it was made or ordered for"
 
 
 def _continues(one: Recording, group: list[Recording]) -> bool:
@@ -96,6 +119,8 @@ def _continues(one: Recording, group: list[Recording]) -> bool:
 
 def _unlikeness(one: Recording, other: Recording) -> tuple[bool, bool, float, float]:
     """For a file that could continue either. Only where its content does not tell does its name."""
+    from difflib import SequenceMatcher
+
     here, there = one.station, other.station
     other_receiver, distance_um = False, 0.0
     if one.file.kind == OBSERVATIONS:  # At its first epoch a log has seldom described its station.
