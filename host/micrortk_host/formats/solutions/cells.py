@@ -11,8 +11,12 @@ DAY_NS = time.DAY_S * time.SECOND_NS
 _GPS_EPOCH = datetime.datetime(1980, 1, 6)
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "null", "none"}
 _GROUPED = re.compile(r"[-+]?\d{1,3}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")  # noqa: RUF001
-_ANGLE = re.compile(r"([NSEW]?) ?([-+]?[\d.,]+)(?:[°\ufffd :]+([\d.,]+)(?:\W+?([\d.,]+))?)?[^\w.,]*([NSEW]?)")
+_ANGLE = re.compile(
+    r"([NSEW]?) ?([-+]?[\d.,]+)(?:[°\ufffd :]+([\d.,]+)(?:\W+?([\d.,]+))?)?[^\w.,()-]*([NSEW]?)"
+)
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})[T,\s]*")
+_NAMED_MONTH = re.compile(r"(\d\d?)[- ]([A-Z]{3})[A-Z]*[- ]")
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d):(\d\d?(?:[.,]\d+)?) ?([AP]M)? ?(Z|UTC|GMT|GPST?)?(?:([-+]\d\d):?(\d\d)?)?"
 )
@@ -76,6 +80,8 @@ def moment_ns(cell: str, near_ns: int | None) -> tuple[int, str | None]:
     `near_ns` gives the date where there is none, and tells 5 June from 6 May in 06/05/2024.
     """
     text = cell.upper().strip("' ")
+    if (named := _NAMED_MONTH.match(text)) and named[2] in _MONTHS:
+        text = f"{named[1]}.{_MONTHS.index(named[2]) + 1}.{text[named.end() :]}"
     date = _DATE.match(text)
     clock = _CLOCK.fullmatch(text, date.end() if date else 0)
     if not clock:

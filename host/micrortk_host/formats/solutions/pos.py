@@ -6,7 +6,7 @@ import re
 from micrortk.gnss import time
 from micrortk.gnss.solution import QUALITY_NAMES
 from micrortk_host.errors import UserError
-from micrortk_host.formats.solutions.cells import calendar_time_ns, geoid_m, week_time_ns
+from micrortk_host.formats.solutions.cells import calendar_time_ns, geoid_m, number, week_time_ns
 from micrortk_host.formats.solutions.track import UNKNOWN, Point, Vector, to_ecef_m
 
 _HOURS_AHEAD_OF_UTC = {"UTC": 0, "JST": 9}
@@ -48,7 +48,7 @@ class PosReader:
         if line[4:5] == "-":
             texts[:1] = texts[0].split("-")
         try:
-            return self._point([float(text) for text in texts], dated=line[4:5] in ("/", "-"))
+            return self._point(list(map(number, texts)), dated=line[4:5] in ("/", "-"))
         except IndexError:
             raise ValueError("it is cut short") from None
 

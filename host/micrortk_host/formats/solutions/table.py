@@ -1,6 +1,7 @@
 """Solutions in a table with titles: CSV as micrortk writes it, or as a person or a spreadsheet saves it."""
 
 import math
+import re
 
 from micrortk.gnss import time
 from micrortk.gnss.solution import DGPS, FIXED, NONE, QUALITY_NAMES, SBAS, SINGLE
@@ -24,6 +25,7 @@ BY_EGM96 = (
 _LEAST_RADIUS_M = 6.3e6
 _UNIX_TO_GPS_S = 315964800
 _LATEST_UNIX_S = 4e9
+_THOUSANDS_MARK = re.compile(r"(?<=^\d)[.,](?=\d{3}$)")
 
 
 class TableReader:
@@ -82,7 +84,8 @@ class TableReader:
     def _time_ns(self, row: dict[str, str]) -> int:
         text = row.get("time", "")
         if "week" in row and ("second" in row or ":" not in text):
-            return cells.week_time_ns(number(row["week"]), number(row.get("second", text)))
+            week = _THOUSANDS_MARK.sub("", row["week"])
+            return cells.week_time_ns(number(week), number(row.get("second", text)))
         if ":" not in text:
             return self._counted_ns(number(row.get("time", row.get("second", ""))))
         if "date" in row and len(text.partition(":")[0]) <= 3:
@@ -134,9 +137,12 @@ class TableReader:
             return GGA_QUALITIES.get(word, NONE)
         if self._quality_title == "q" and word.isdecimal() and int(word) < len(QUALITY_NAMES):
             return int(word)
+        if not word.isdecimal():
+            self.assumptions.add("rows with an unknown word for their quality count as single")
+            return SINGLE
         self.assumptions.add(
-            "rows of an unknown quality count as fixed; "
-            "name a column of numbers Q if 1 is fixed, or gga_quality if 4 is"
+            "rows with a number for their quality count as fixed; "
+            "name that column Q if 1 is fixed, or gga_quality if 4 is"
         )
         return FIXED
 
