@@ -1,22 +1,53 @@
 """Writes observation and navigation files of RINEX 3.04."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from itertools import chain
 
+from micrortk.gnss.geodesy import Place, moved
 from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
-from micrortk.gnss.observations import Epoch, Observation
+from micrortk.gnss.observations import HALF_CYCLE, SLIP, Epoch, Observation, Station
 from micrortk.gnss.signals import (
     BEIDOU,
     GALILEO,
+    QZSS,
     SPEED_OF_LIGHT_MPS,
     SYSTEM_LETTERS,
     satellite_name,
     system_of,
 )
 from micrortk.gnss.time import BEIDOU_BEHIND_GPS_S, SECOND_NS, WEEK_S, to_calendar
-from micrortk_host.errors import UserError
+from micrortk_host.errors import UserError, printable
 from micrortk_host.formats.encode.schedule import LEAD_S, Schedule
 from micrortk_host.formats.encode.units import GLONASS_UNITS, KEPLER_UNITS, week_and_second
+
+EVENT_NEW_SITE, EVENT_MARK = 3, 5  # Epoch flags.
+_BLANK_SIGNAL = " " * 64
+
+_VALUE_WIDTH = 14
+_TIME_STEP_NS = 100
+
+
+@dataclass
+class Origin:
+    """What the first lines of a file say."""
+
+    comments: Sequence[str]
+    program: str = "micrortk"
+    created: datetime | None = None  # In UTC.
+
+
+@dataclass
+class Contents:
+    """What the header of observations says of the records."""
+
+    signals: Mapping[int, Sequence[str]]  # By system.
+    glonass_channels: Mapping[int, int]  # By satellite.
+    first_ns: int
+    last_ns: int | None = None
+    interval_s: float | None = None
+    glonass_biases_m: Mapping[str, float] | None = None
 
 
 def observation_lines(
@@ -27,30 +58,33 @@ def observation_lines(
     first = next(epochs, None)
     if first is None:
         raise UserError("a RINEX file needs an epoch, and none is left to write")
-    yield from _opening("OBSERVATION DATA", comment)
-    yield from _observation_header(first, signals, schedule)
+    channels = {
+        satellite: ephemerides[0].channel
+        for satellite, ephemerides in schedule.ephemerides.items()
+        if isinstance(ephemerides[0], GlonassEphemeris)
+    }
     station = first.station
+    yield from observation_header(Origin([comment]), station, Contents(signals, channels, first.time_ns))
     for epoch in chain([first], epochs):
-        year, month, day, hour, minute, second, nanosecond = to_calendar(epoch.time_ns)
-        start = f"> {year} {month:02} {day:02} {hour:02} {minute:02}{second + nanosecond / SECOND_NS:11.7f}"
         if epoch.station is not station:
             station = epoch.station
-            lines = _station_lines(epoch)
-            yield from (f"{start}  3{len(lines):3}", *lines)
-        rows: dict[int, dict[str, Observation]] = {}
+            yield from event(epoch.time_ns, EVENT_NEW_SITE, station_lines(station))
+        rows: dict[int, dict[str, str]] = {}
         for observation in epoch.observations:
-            rows.setdefault(observation.satellite, {})[observation.signal] = observation
-        yield f"{start}  0{len(rows):3}"
-        for satellite, row in rows.items():
-            columns = (_columns(row.get(signal)) for signal in signals[system_of(satellite)])
-            yield (satellite_name(satellite) + "".join(columns)).rstrip()
+            rows.setdefault(observation.satellite, {})[observation.signal] = signal_columns(observation)
+        yield from epoch_record(epoch.time_ns, rows, signals)
 
 
-def navigation_lines(records: Iterable[object], leap_s: int, comment: str) -> Iterator[str]:
+def navigation_lines(records: Iterable[object], leap_s: int, origin: Origin | str) -> Iterator[str]:
+    """`origin` may be just a comment."""
     schedule = Schedule(records)
-    yield from _opening("N: GNSS NAV DATA", comment)
+    yield from _opening("N: GNSS NAV DATA", Origin([origin]) if isinstance(origin, str) else origin)
     if schedule.klobuchar:
-        for name, values in (("GPSA", schedule.klobuchar.alpha), ("GPSB", schedule.klobuchar.beta)):
+        system = {QZSS: "QZS", BEIDOU: "BDS"}.get(schedule.klobuchar.system, "GPS")
+        for name, values in (
+            (system + "A", schedule.klobuchar.alpha),
+            (system + "B", schedule.klobuchar.beta),
+        ):
             yield _header(name + " " + "".join(f"{value:12.4E}" for value in values), "IONOSPHERIC CORR")
     yield _header(f"{leap_s:6}", "LEAP SECONDS")
     yield _header("", "END OF HEADER")
@@ -66,68 +100,99 @@ def navigation_lines(records: Iterable[object], leap_s: int, comment: str) -> It
         yield from ("    " + text[at : at + 76] for at in range(57, len(text), 76))
 
 
-def _header(content: str, label: str) -> str:
-    return f"{content:60.60}{label}"
-
-
-def _opening(kind: str, comment: str) -> Iterator[str]:
-    yield _header(f"{3.04:9.2f}{'':11}{kind:20}M", "RINEX VERSION / TYPE")
-    yield _header("micrortk", "PGM / RUN BY / DATE")
-    yield _header(comment, "COMMENT")
-
-
-def _station_lines(epoch: Epoch) -> list[str]:
-    station = epoch.station
-    position = "".join(f"{um * 1e-6:14.4f}" for um in station.position_um or (0, 0, 0))
-    return [
-        _header(station.name, "MARKER NAME"),
-        _header(f"{'':20}{station.receiver}", "REC # / TYPE / VERS"),
-        _header(f"{'':20}{station.antenna}", "ANT # / TYPE"),
-        _header(position, "APPROX POSITION XYZ"),
-        _header(f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N"),
-    ]
-
-
-def _observation_header(
-    first: Epoch, signals: Mapping[int, Sequence[str]], schedule: Schedule
-) -> Iterator[str]:
-    yield from _station_lines(first)
+def observation_header(origin: Origin, station: Station, contents: Contents) -> Iterator[str]:
+    yield from _opening("OBSERVATION DATA", origin)
+    yield from station_lines(station)
     yield _header("", "OBSERVER / AGENCY")
-    for system, names in signals.items():
+    for system, names in contents.signals.items():
         types = [f" {kind}{name}" for name in names for kind in "CLDS"]
         for at in range(0, len(types), 13):
             start = "" if at else f"{SYSTEM_LETTERS[system]}{len(types):5}"
             yield _header(f"{start:6}" + "".join(types[at : at + 13]), "SYS / # / OBS TYPES")
-    *parts, second, nanosecond = to_calendar(first.time_ns)
-    date = "".join(f"{part:6}" for part in parts)
-    yield _header(f"{date}{second + nanosecond / SECOND_NS:13.7f}     GPS", "TIME OF FIRST OBS")
-    yield from (_header(SYSTEM_LETTERS[system], "SYS / PHASE SHIFT") for system in signals)
+    if contents.interval_s:
+        yield _header(f"{contents.interval_s:10.3f}", "INTERVAL")
+    for time_ns, label in ((contents.first_ns, "TIME OF FIRST OBS"), (contents.last_ns, "TIME OF LAST OBS")):
+        if time_ns is not None:
+            parts, second = _calendar(time_ns)
+            yield _header("".join(f"{part:6}" for part in parts) + f"{second:13.7f}     GPS", label)
+    yield from (_header(SYSTEM_LETTERS[system], "SYS / PHASE SHIFT") for system in contents.signals)
     slots = [
-        f"{satellite_name(satellite)} {ephemerides[0].channel:2} "
-        for satellite, ephemerides in schedule.ephemerides.items()
-        if isinstance(ephemerides[0], GlonassEphemeris)
+        f"{satellite_name(one)} {channel:2} " for one, channel in sorted(contents.glonass_channels.items())
     ]
     for at in range(0, len(slots), 8):
         yield _header(f"{'' if at else len(slots):>3} " + "".join(slots[at : at + 8]), "GLONASS SLOT / FRQ #")
-    yield _header("", "GLONASS COD/PHS/BIS")
+    biases_m = sorted((contents.glonass_biases_m or {}).items())
+    yield _header("".join(f" C{signal} {bias_m:8.3f}" for signal, bias_m in biases_m), "GLONASS COD/PHS/BIS")
     yield _header("", "END OF HEADER")
 
 
-def _columns(observation: Observation | None) -> str:
+def station_lines(station: Station) -> list[str]:
+    east_m, north_m, up_m = station.antenna_offset_m
+    marker_um = station.position_um or (0, 0, 0)
+    if station.position_um:
+        marker_um = moved(marker_um, Place(marker_um).from_enu((-east_m, -north_m, -up_m)))
+    return [
+        _header(station.name, "MARKER NAME"),
+        _header(f"{'':20}{station.receiver:.20}", "REC # / TYPE / VERS"),
+        _header(f"{'':20}{station.antenna:.20}", "ANT # / TYPE"),
+        _header("".join(f"{um * 1e-6:14.4f}" for um in marker_um), "APPROX POSITION XYZ"),
+        _header(f"{up_m:14.4f}{east_m:14.4f}{north_m:14.4f}", "ANTENNA: DELTA H/E/N"),
+    ]
+
+
+def event(time_ns: int, flag: int, lines: Sequence[str] = ()) -> list[str]:
+    (year, *rest), second = _calendar(time_ns)
+    return [f"> {year}{''.join(f' {part:02}' for part in rest)}{second:11.7f}  {flag}{len(lines):3}", *lines]
+
+
+def epoch_record(
+    time_ns: int, rows: Mapping[int, Mapping[str, str]], signals: Mapping[int, Sequence[str]]
+) -> list[str]:
+    """`rows` has the `signal_columns` by satellite and signal."""
+    lines = [
+        (
+            satellite_name(satellite)
+            + "".join(row.get(name, _BLANK_SIGNAL) for name in signals[system_of(satellite)])
+        ).rstrip()
+        for satellite, row in rows.items()
+    ]
+    return event(time_ns, 0, lines)
+
+
+def signal_columns(observation: Observation) -> str:
     """Code, phase with its loss-of-lock bits, Doppler and strength."""
-    if observation is None:
-        return " " * 64
     per_m = observation.carrier_hz / SPEED_OF_LIGHT_MPS
     return (
         _value(observation.code_um, 1e-6)
-        + _value(observation.phase_um, 1e-6 * per_m, observation.flags & 3)
+        + _value(observation.phase_um, 1e-6 * per_m, observation.flags & (SLIP | HALF_CYCLE))
         + _value(observation.range_rate_mps, -per_m)
         + _value(observation.strength_dbhz, 1)
     )
 
 
 def _value(measured: float | None, scale: float, flags: int = 0) -> str:
-    return ("" if measured is None else f"{measured * scale:.3f}").rjust(14) + f"{flags or ' '} "
+    text = "" if measured is None else f"{measured * scale:.3f}"
+    if not text or len(text) > _VALUE_WIDTH or text.endswith(("nan", "inf")):
+        return " " * (_VALUE_WIDTH + 2)
+    return text.rjust(_VALUE_WIDTH) + f"{flags or ' '} "
+
+
+def _calendar(time_ns: int) -> tuple[list[int], float]:
+    # Rounded before it is split, so that no second prints as 60.
+    *parts, second, nanosecond = to_calendar((time_ns + _TIME_STEP_NS // 2) // _TIME_STEP_NS * _TIME_STEP_NS)
+    return parts, second + nanosecond / SECOND_NS
+
+
+def _header(content: str, label: str) -> str:
+    """In ASCII, since readers count bytes to find the label."""
+    return f"{printable(content).encode('ascii', 'replace').decode():60.60}{label}"
+
+
+def _opening(kind: str, origin: Origin) -> Iterator[str]:
+    yield _header(f"{3.04:9.2f}{'':11}{kind:20}M", "RINEX VERSION / TYPE")
+    created = f"{origin.created:%Y%m%d %H%M%S} UTC" if origin.created else ""
+    yield _header(f"{origin.program:40}{created}", "PGM / RUN BY / DATE")
+    yield from (_header(comment, "COMMENT") for comment in origin.comments)
 
 
 def _kepler_values(ephemeris: KeplerEphemeris) -> tuple[int, tuple[float, ...]]:
