@@ -440,6 +440,26 @@ def test_constants_are_inlined_but_leave_float_arithmetic_to_the_board():
     assert (type(result.elts[2].left), type(result.elts[2].right)) == (ast.Name, ast.Name)
 
 
+def test_only_the_branches_for_micropython_stay(answer_of):
+    main = """
+import sys
+TYPE_CHECKING = False
+if TYPE_CHECKING or sys.implementation.name == "micropython":
+    from micrortk.small import kind
+else:
+    from micrortk.large import kind
+def answer(either=False):
+    if sys.implementation.name != "micropython" and either:
+        return "CPython"
+    if either or not TYPE_CHECKING:
+        return kind(), "f" if sys.implementation.name == "micropython" else "d"
+"""
+    sources = {"main": main} | {name: f"def kind():\n    return {name!r}" for name in ("small", "large")}
+    assert answer_of(**sources) == ("small", "f")
+    (packed,) = packed_program(**sources).values()
+    assert "CPython" not in packed and "large" not in packed
+
+
 def test_a_double_assignment_still_builds_no_tuple():
     packed = packed_program(main="def answer(self):\n    self[0], self[1] = self[1], (1, 2)")
     assert "self[0], self[1] = self[1], (1, 2)\n" in packed["micrortk.main"]
