@@ -8,6 +8,7 @@ import pytest
 from micrortk.gnss.solution import FIXED, FLOAT, SINGLE, Solution
 from micrortk_host import cli
 from micrortk_host.checking.validation.differences import Differences
+from micrortk_host.checking.validation.fixes import Fixes
 
 
 def run_of(quality, count=200):
@@ -48,6 +49,17 @@ def test_the_tolerances(quality, change, epochs, passes):
 
 def test_a_run_that_stops_early_fails():
     assert not Differences(run_of(FIXED, 190), run_of(FIXED)).passed
+
+
+@pytest.mark.parametrize(
+    ("quality", "offset_um", "passes"),
+    [(FIXED, 140_000, True), (FIXED, 160_000, False), (FLOAT, 10**6, True)],
+)
+def test_against_a_reference_only_a_fix_in_another_place_fails(quality, offset_um, passes):
+    run = run_of(FIXED)
+    run[7].quality, run[7].position_um = quality, (6 * 10**12, offset_um, 0)
+    fixes = Fixes(run, run_of(FIXED))
+    assert fixes.passed == passes == ("FAILED" not in "".join(fixes.lines()))
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +108,16 @@ def test_a_real_recording_fixes_alike_on_every_interpreter_found(data, unix_micr
     assert cli.main(["validate", *arguments.split()]) == 0
     epochs, largest_mm = fixed_figures(capsys.readouterr().out, unix_micropython.name)
     assert epochs >= 55 and largest_mm < 1
+
+
+def test_a_combined_run_serves_as_the_reference_for_a_board(recording, capsys):
+    options = ["--profile", "pico", "--direction", "combined", "--micropython", "none"]
+    assert cli.main(["validate", *recording, *options]) == 0
+    found = re.search(
+        r"against the combined run\n +fixed in both on (\d+) .* at most ([\d.]+)\n.* reference on (\d+)",
+        capsys.readouterr().out,
+    )
+    assert int(found[1]) >= 8 and int(found[1]) + int(found[3]) == 16 and 0 < float(found[2]) < 50
 
 
 def test_past_the_tolerance_it_fails_and_still_reports(recording, tmp_path, capsys):

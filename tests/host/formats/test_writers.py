@@ -1,6 +1,7 @@
 """The output formats, read back by other people's parsers."""
 
 import csv
+import json
 import subprocess
 from xml.etree import ElementTree
 
@@ -8,10 +9,11 @@ import pytest
 from pynmeagps import NMEAReader
 
 from micrortk.gnss.geodesy import to_ecef
-from micrortk.gnss.solution import FIXED, NO_EPHEMERIS, Solution
+from micrortk.gnss.solution import FIXED, FLOAT, NO_EPHEMERIS, Solution
 from micrortk.gnss.time import from_calendar
 from micrortk_host.formats.solutions.writers import FORMATS, Details
 
+KML = "{http://www.opengis.net/kml/2.2}"
 GPX = "{http://www.topografix.com/GPX/1/1}"
 
 
@@ -65,6 +67,46 @@ def test_rtklib_reads_both_layouts(program, tmp_path, name):
     assert [float(part) for part in point.split(",")] == pytest.approx(
         [149.010987654, -35.316123456, 100.123], abs=2e-9
     )
+
+
+@pytest.mark.parametrize("name", ["pos", "pos-xyz"])
+def test_rtklib_finds_the_bases_position_in_the_header(program, tmp_path, name):
+    base_um = to_ecef(-35_300_000_000, 149_000_000_000, 50_000_000)
+    details = {"facts": (("pos mode", "static"),), "base_position_um": base_um}
+    (tmp_path / "track.pos").write_text(write(name, [fixed()], **details))
+    subprocess.run([program("pos2kml"), "-a", tmp_path / "track.pos"], check=True)
+    reference = (tmp_path / "track.kml").read_text().split("<name>Reference Position")[1]
+    point = reference.split("coordinates>")[1][:-2]
+    assert [float(part) for part in point.split(",")] == pytest.approx([149, -35.3, 50], abs=2e-9)
+
+
+def test_kml_has_a_line_for_each_stretch_of_one_quality():
+    track = [fixed(0, step * 1000) for step in range(4)]
+    track[2].quality = FLOAT
+    text = write("kml", [*track[:3], unsolved(), track[3]], inputs=("<&",), geoid=lambda *_: 17.0)
+    root = ElementTree.fromstring(text.encode())
+    lines = [
+        (mark.findtext(KML + "styleUrl"), mark.findtext(f".//{KML}coordinates").split())
+        for mark in root.iter(KML + "Placemark")
+    ]
+    at = [f"0.00000{step}000,0.000000000,83.1234" for step in range(4)]
+    assert lines == [("#fixed", [at[0], at[0], at[1]]), ("#float", at[1:3]), ("#fixed", [at[3], at[3]])]
+    assert {"fixed", "float"} <= {style.get("id") for style in root.iter(KML + "Style")}
+    assert root.findtext(f"{KML}Document/{KML}name") == "<&"
+
+
+def test_geojson_has_a_point_for_each_position():
+    assert json.loads(write("geojson", [unsolved()]))["features"] == []
+    collection = json.loads(
+        write("geojson", [fixed(), unsolved(), fixed(10**9, -(10**10))], facts=(("a", '"'),))
+    )
+    first, second = collection["features"]
+    assert second["geometry"] == {"type": "Point", "coordinates": pytest.approx([-10, 1, 100.1234], abs=2e-9)}
+    assert first["properties"] == {
+        "time": "2024-03-01T11:59:42.000Z", "quality": "fixed", "satellites": 6,
+        "sigma_east_m": 0.02, "sigma_north_m": 0.01, "sigma_up_m": 0.03,
+    }  # fmt: skip
+    assert collection["description"].endswith('; a: "')
 
 
 def test_csv_has_a_row_for_every_epoch():
