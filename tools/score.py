@@ -17,6 +17,7 @@ import argparse
 import bisect
 import datetime
 import fnmatch
+import functools
 import math
 import os
 import shlex
@@ -69,6 +70,7 @@ def read_pos(path: Path) -> list[Epoch]:
     return list(epochs.values())
 
 
+@functools.cache
 def read_reference(path: Path) -> tuple[list[float], list[list[float]]]:
     lines = [line for line in path.read_text().splitlines() if not line.startswith("#")]
     rows = [[float(cell) for cell in line.split(",")] for line in lines]
@@ -132,26 +134,31 @@ def load_cases(path: Path) -> dict[str, Case]:
     return {name: kinds[case["kind"]] | case for name, case in document["case"].items()}
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+def parse_arguments(parser: argparse.ArgumentParser) -> tuple[argparse.Namespace, dict[str, Case]]:
+    """Adds the arguments that choose cases, and gives those chosen."""
     parser.add_argument("patterns", nargs="*", default=["*"])
     parser.add_argument("--cases", type=Path, default=HERE / "cases.toml")
     parser.add_argument("--data", type=Path, default=os.environ.get("MICRORTK_DATA"), help="(MICRORTK_DATA)")
-    parser.add_argument("--share", type=float, default=0.95, help="of the peer's right epochs (0.95)")
     parser.add_argument("--with", dest="extra", default="", help="more arguments for solve")
-    parser.add_argument("--pos", type=Path, help="score this file instead of solving")
     args = parser.parse_args()
-
     if args.data is None or not args.data.is_dir():
         parser.error("set MICRORTK_DATA to the folder of recordings; see docs/recordings.md")
     cases = load_cases(args.cases)
     names = [name for name in cases if any(fnmatch.fnmatch(name, p) for p in args.patterns)]
     if not names:
         parser.error("no case matches")
+    return args, {name: cases[name] for name in names}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--share", type=float, default=0.95, help="of the peer's right epochs (0.95)")
+    parser.add_argument("--pos", type=Path, help="score this file instead of solving")
+    args, cases = parse_arguments(parser)
     print(TITLES)
     short = []
-    for name in names:
-        case, started = cases[name], time.monotonic()
+    for name, case in cases.items():
+        started = time.monotonic()
         folder = args.data / case["folder"]
         try:
             got = score(case, folder, read_pos(args.pos) if args.pos else solve(case, folder, args.extra))
@@ -169,7 +176,7 @@ def main() -> int:
             f"{got.median:9.3f}{got.p95:9.3f}{time.monotonic() - started:7.1f}{'' if holds else '  short'}",
             flush=True,
         )
-    print(f"{len(names) - len(short)} of {len(names)} hold" + (": short " + " ".join(short) if short else ""))
+    print(f"{len(cases) - len(short)} of {len(cases)} hold" + (": short " + " ".join(short) if short else ""))
     return 1 if short else 0
 
 
