@@ -106,7 +106,7 @@ def test_every_module_imports_on_micropython(micropython, form, request):
         for module in RUNNABLE
         # Machine code belongs to one processor, and the WebAssembly port can run none.
         if not (is_machine_code(module) and (form == "mpy" or micropython.is_wasm))
-        and (micropython.has_ulab or module != "micrortk.numeric.kernels_array")
+        and module != "micrortk.numeric.backends.with_numpy"
     ]
     absent = HARDWARE | ({"_thread", "socket"} if micropython.is_wasm else set())
     script = (

@@ -4,6 +4,10 @@ import math
 
 from micrortk.numeric.fixed import BITS, ONE, length, sin_cos, square_root
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 EQUATOR_UM = 6378137000000
 EARTH_ROTATION_RADPS = 7.2921151467e-5
 _ECCENTRICITY_SQUARED = 0.00669437999014
@@ -37,11 +41,11 @@ def difference_m(to_um: tuple[int, int, int], from_um: tuple[int, int, int]) -> 
     return (to_um[0] - from_um[0]) * 1e-6, (to_um[1] - from_um[1]) * 1e-6, (to_um[2] - from_um[2]) * 1e-6
 
 
-def dot(a: tuple[float, ...], b: tuple[float, ...]) -> float:
+def dot(a: "Sequence[float]", b: "Sequence[float]") -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-def norm(vector: tuple[float, ...]) -> float:
+def norm(vector: "Sequence[float]") -> float:
     return math.sqrt(dot(vector, vector))
 
 
@@ -73,7 +77,7 @@ class Place:
         self.north = (-sin_latitude * cos_longitude, -sin_latitude * sin_longitude, cos_latitude)
         self.up = (cos_latitude * cos_longitude, cos_latitude * sin_longitude, sin_latitude)
 
-    def to_enu(self, vector: tuple[float, ...]) -> tuple[float, float, float]:
+    def to_enu(self, vector: "Sequence[float]") -> tuple[float, float, float]:
         return dot(self.east, vector), dot(self.north, vector), dot(self.up, vector)
 
     def from_enu(self, local: tuple[float, ...]) -> tuple[float, ...]:
@@ -82,7 +86,7 @@ class Place:
     def enu_variances(self, covariance: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(variance_along(covariance, axis) for axis in (self.east, self.north, self.up))
 
-    def azimuth_elevation(self, vector: tuple[float, ...]) -> tuple[float, float]:
+    def azimuth_elevation(self, vector: "Sequence[float]") -> tuple[float, float]:
         """In radians; the azimuth runs from north through east, 0 to 2 pi."""
         east, north, up = self.to_enu(vector)
         return math.atan2(east, north) % (2 * math.pi), math.atan2(up, math.sqrt(east * east + north * north))

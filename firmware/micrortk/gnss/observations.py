@@ -55,6 +55,8 @@ class Epoch:
         self.station = station
 
 
+_LONGEST_UM = 1 << 58
+_codes: dict[str, int] = {}
 _names: dict[int, str] = {}  # By signal code, so that observations share their strings.
 
 
@@ -86,15 +88,24 @@ def to_epoch(table: ObservationTable, wanted: bytearray | None = None) -> Epoch:
 
 
 def fill(table: ObservationTable, epoch: Epoch) -> ObservationTable:
-    table.time_ns, table.station, table.count = epoch.time_ns, epoch.station, 0
-    for one in epoch.observations:
-        code_um, phase_um, rate_mps = one.code_um, one.phase_um, one.range_rate_mps
-        flags = one.flags | (HAS_CODE if code_um else 0) | (0 if phase_um is None else HAS_PHASE)
-        flags |= 0 if rate_mps is None else HAS_RATE
-        row = table.add(one.satellite, signal_code(one.signal), flags, min(one.strength_dbhz or 0, 255))
-        table.carrier_hz[row] = one.carrier_hz
-        table.code_um[row] = code_um or 0
-        table.phase_um[row] = phase_um or 0
-        table.range_rate_mps[row] = rate_mps or 0.0
-        table.phase_sigma_um[row] = min(one.phase_sigma_um or 0, 65535)
+    """A length that no receiver could measure counts as not measured."""
+    table.count = 0
+    table.reserve(len(epoch.observations))
+    table.time_ns, table.station, table.count = epoch.time_ns, epoch.station, len(epoch.observations)
+    satellites, signals, all_flags, strengths, carriers, codes, phases, rates, sigmas = table.columns()
+    for row, one in enumerate(epoch.observations):
+        flags = one.flags
+        if one.code_um and 0 < one.code_um < _LONGEST_UM:
+            codes[row] = one.code_um
+            flags |= HAS_CODE
+        if one.phase_um is not None and -_LONGEST_UM < one.phase_um < _LONGEST_UM:
+            phases[row] = one.phase_um
+            sigmas[row] = min(one.phase_sigma_um, 65535) if one.phase_sigma_um else 0
+            flags |= HAS_PHASE
+        if one.range_rate_mps is not None:
+            rates[row] = one.range_rate_mps
+            flags |= HAS_RATE
+        satellites[row], all_flags[row], carriers[row] = one.satellite, flags, one.carrier_hz
+        signals[row] = _codes.get(one.signal) or _codes.setdefault(one.signal, signal_code(one.signal))
+        strengths[row] = (one.strength_dbhz or 0) & 255
     return table

@@ -58,3 +58,12 @@ def frequency_hz(system: int, signal: str, channel: int | None = None) -> int | 
 def scaled_wavelength(carrier_hz: int) -> int:
     """The wavelength in micrometres times 2**WAVELENGTH_BITS, to turn cycles into a length."""
     return (SPEED_OF_LIGHT_MPS * 1000000 << WAVELENGTH_BITS) // carrier_hz
+
+
+class Signal:
+    """As much of an observation as a model of its biases needs."""
+
+    def __init__(self, satellite: int, signal: str, carrier_hz: int) -> None:
+        self.satellite = satellite
+        self.signal = signal
+        self.carrier_hz = carrier_hz

@@ -23,6 +23,7 @@ class Solution:
 
     # Why there is no position, or why a relative mode fell back to a single one.
     reason: str | None = None
+    warning: str | None = None  # What the user should know of the base, although it is used.
     quality = NONE
     position_um: tuple[int, int, int] | None = None
     covariance_m2: tuple[float, ...] | None = None

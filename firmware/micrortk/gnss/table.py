@@ -49,7 +49,7 @@ class ObservationTable:
     def reserve(self, rows: int) -> None:
         """Make room for so many rows. The columns are then new objects."""
         if rows > len(self.satellite):
-            old = self._columns() if self.count else ()
+            old = self.columns() if self.count else ()
             self.satellite = zeros("H", rows)
             self.signal = zeros("B", rows)  # See `signal_code`.
             self.flags = zeros("B", rows)
@@ -59,7 +59,7 @@ class ObservationTable:
             self.phase_um = zeros("q", rows)  # Cycles times the wavelength; grows with the range.
             self.range_rate_mps = zeros(FLOAT, rows)  # Doppler times minus the wavelength.
             self.phase_sigma_um = zeros("H", rows)  # The receiver's own estimate; zero if it gives none.
-            for source, target in zip(old, self._columns()):
+            for source, target in zip(old, self.columns()):
                 target[: len(source)] = source
 
     def add(self, satellite: int, signal: int, flags: int, strength_dbhz: int) -> int:
@@ -74,7 +74,14 @@ class ObservationTable:
         self.count = row + 1
         return row
 
-    def _columns(self) -> "tuple[Column, ...]":
+    def copy(self, other: "ObservationTable") -> None:
+        self.count = 0
+        self.reserve(len(other.satellite))
+        self.time_ns, self.station, self.count = other.time_ns, other.station, other.count
+        for source, target in zip(other.columns(), self.columns()):
+            target[: len(source)] = source
+
+    def columns(self) -> "tuple[Column, ...]":
         return (
             self.satellite, self.signal, self.flags, self.strength_dbhz, self.carrier_hz,
             self.code_um, self.phase_um, self.range_rate_mps, self.phase_sigma_um,

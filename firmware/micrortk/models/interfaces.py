@@ -4,10 +4,10 @@ Broadcast orbits and the standard atmosphere fill them on a board; precise produ
 tables and streamed corrections fill the same ones.
 """
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from micrortk.gnss.geodesy import Place
-from micrortk.gnss.observations import Observation, Station
+from micrortk.gnss.station import Station
 from micrortk.models.orbits.state import SatelliteState
 
 
@@ -15,8 +15,8 @@ class Orbits(Protocol):
     def state(self, satellite: int, time_ns: int) -> SatelliteState | None:
         """At a time of transmission, in GPS time. None for an unknown or unhealthy satellite."""
 
-    def code_bias_m(self, observation: Observation, time_ns: int) -> float:
-        """The satellite's delay of this code relative to its clock; to be subtracted."""
+    def code_bias_m(self, observation: Any, time_ns: int) -> float:
+        """The satellite's delay of a code, given as a `Signal` or an `Observation`, relative to its clock."""
 
 
 class Ionosphere(Protocol):
@@ -41,6 +41,6 @@ class Site(Protocol):
         """Where tides have moved the station to, in ECEF."""
 
     def antenna_m(
-        self, station: Station, observation: Observation, azimuth_rad: float, elevation_rad: float
+        self, station: Station, observation: Any, azimuth_rad: float, elevation_rad: float
     ) -> float:
         """What the receiver antenna's phase centre adds to a range to its reference point."""

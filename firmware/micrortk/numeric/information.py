@@ -3,36 +3,24 @@
 All that is known of the states x is the triangular system R x = z, whose equations have unit
 variance. Only orthogonal steps touch it, so it stays sound in 32-bit floats, where the textbook
 covariance update does not. A state is any hashable key.
+
+Row i holds z[i] and then the coefficients of the states 0 to i. So the first rows say all that is
+known of the first states, and to marginalise the last state is to leave out its row.
 """
 
-from micrortk.numeric import kernels_plain
-from micrortk.numeric.vectors import add_scaled, from_values, inner, zeros
+from micrortk.numeric.columns import add_run, clear, column, index_column, inner_run, reflect, sum_by_group
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+    from collections.abc import Generator, Iterable, Mapping, Sequence
     from typing import Any, TypeVar
 
-    from micrortk.numeric.vectors import Vector
+    from micrortk.numeric.storage import Column
 
     Result = TypeVar("Result")
     Work = Generator[int, None, Result]
-    Kernel = Callable[[list[Vector]], Iterator[int]]
     # (state, coefficient) pairs, what they add up to, and that value's standard deviation.
-    Equation = tuple[Sequence[tuple[Any, float]], float, float]
-
-
-def best_kernel(plain: bool) -> "Kernel":
-    """That of ulab or numpy where one is present, unless the plain one is asked for."""
-    for library in () if plain else ("ulab", "numpy"):
-        try:
-            __import__(library)
-        except ImportError:
-            continue
-        from micrortk.numeric.kernels_array import triangularize
-
-        return triangularize
-    return kernels_plain.triangularize
+    Equation = tuple[Iterable[tuple[Any, float]], float, float]
 
 
 def finish(work: "Work[Result]") -> "Result":
@@ -46,122 +34,135 @@ def finish(work: "Work[Result]") -> "Result":
 
 
 class Information:
-    """What is known of `states`. Row i is row i of R, then z[i]."""
+    """What is known of `states`. The rows serve again at each step, so there may be more than states.
 
-    def __init__(self, kernel: "Kernel") -> None:
-        self.kernel = kernel
+    `block` is where equations wait to be taken in, some at a time. Several objects may share it.
+    """
+
+    def __init__(self, block: "Column") -> None:
+        self.block = block
         self.states: list[Any] = []
-        self.rows: list[Vector] = []
-        self.misfit = 0.0  # The squared residuals that the step which made this could not absorb.
+        self.rows: list[Column] = []
+        self.misfit = 0.0  # The squared residuals that the last step could not absorb.
+        self._waiting = 0  # Rows of the block.
+
+    def reserve(self, count: int) -> None:
+        while len(self.rows) < count:
+            self.rows.append(column(len(self.rows) + 2))
 
     def step(
         self,
+        before: "Information",
         states: "list[Any]",
-        equations: "list[Equation] | None" = None,
-        known: "Mapping[Any, float] | None" = None,
-        spend: bool = False,
-    ) -> "Work[Information]":
-        """What is known of `states`, in that order, once the equations and known values are added.
+        known: "Mapping[Any, float]",
+        equations: "Iterable[Equation]" = (),
+        passing: "Sequence[Any]" = (),
+    ) -> "Work[None]":
+        """Become what `before` knows of `states`, once the known values and the equations are added.
 
-        Every other state is marginalised, so one step is both prediction and update: `rename` a
-        state that has wandered and tie its successor to it by an equation. Each state must be
-        determined, if only by a loose prior. Steps are cheapest when states keep their order.
-        The list of equations is used up, since they are as large as the rows that they turn into.
-        With `spend`, so are this object's rows.
+        Every other state is marginalised, so one step is both prediction and update: `rename` a state
+        that has wandered, and tie its successor to it by an equation. `passing` are the equations' further
+        states. Each state must be determined, if only by a loose prior. A step is
+        cheapest when the old states come first and keep their order.
         """
-        equations, known = equations or [], known or {}
-        columns = {state: index for index, state in enumerate(states)}
-        passing = []
-        for terms, _, _ in equations:
-            for state, _ in terms:
-                if state not in columns and state not in known:
-                    columns[state] = 0
-                    passing.append(state)
-        # To marginalise the first state is just to leave out its row.
-        first = 0
-        while first < len(self.states) and not (self.states[first] in columns or self.states[first] in known):
-            first += 1
-        passing += [state for state in self.states[first:] if state not in columns and state not in known]
-        for index, state in enumerate(passing + states):
-            columns[state] = index
-        last = len(columns)
-        yield 3 * len(equations) + last
+        order = states + list(passing)
+        old = before.states[:]
+        while old and not (old[-1] in order or old[-1] in known):
+            old.pop()
+        for state in old:
+            if state not in order and state not in known:
+                order.append(state)
+        width = len(order) + 1
+        self.reserve(width - 1)
+        for row in self.rows[: width - 1]:
+            clear(row)
+        clear(self.block)
+        self.states, self.misfit, self._waiting = order, 0.0, 0
+        places = dict(zip(order, range(1, width)))
+        row, blend = column(width), column(2 * width)
+        yield 4 * width
 
-        # Old columns that stay neighbours move together: their start, stop and new start.
-        count = len(self.states)
-        runs: list[list[int]] = []
-        for index, state in enumerate(self.states):
-            if index < first or state in known:
-                continue
-            if runs and runs[-1][1] == index and columns[state] == columns[self.states[index - 1]] + 1:
-                runs[-1][1] += 1
-            else:
-                runs.append([index, index + 1, columns[state]])
-        values = from_values([known.get(state, 0.0) for state in self.states])
-        rows = []
-        for index in range(first, count):
-            old, row = self.rows[index], zeros(last + 1)
-            if spend:
-                self.rows[index] = values
-            for start, stop, place in runs:
-                if stop > index:
-                    add_scaled(row, place, 1.0, old, start, stop)
-            row[last] = old[count] - inner(old, values, index, count) if known else old[count]
-            rows.append(row)
-            yield 3 * len(runs) + 15
-        equations.reverse()
-        while equations:
-            terms, value, sigma = equations.pop()
-            row = zeros(last + 1)
+        # A known state's term goes to the right-hand side, in place 0.
+        targets, factors, lead = index_column(len(old) + 1), column(len(old) + 1), 0
+        factors[0] = 1
+        for index, state in enumerate(old):
+            targets[index + 1] = place = places.get(state, 0)
+            factors[index + 1] = 1 if place else -known[state]
+            lead = max(lead, place)
+            sum_by_group(row, targets, before.rows[index], factors)
+            yield from self._take(row, lead, blend)
+        for terms, value, sigma in equations:
+            clear(row)
+            lead = 0
             for state, coefficient in terms:
-                if state in known:
-                    value -= coefficient * known[state]
-                else:
-                    row[columns[state]] = coefficient / sigma
-            row[last] = value / sigma
-            rows.append(row)
-            yield 10 + 2 * len(terms)
+                row[places[state]] = coefficient / sigma
+                lead = max(lead, places[state])
+            row[0] = value / sigma
+            yield from self._take(row, lead, blend)
+        yield from self._absorb(blend)
+        self.states = states
 
-        result = Information(self.kernel)
-        if rows:
-            yield from self.kernel(rows)
-        result.states = states
-        result.misfit = sum(row[last] * row[last] for row in rows[last:])
-        del rows[last:], rows[: len(passing)]
-        for index in range(len(rows)):
-            rows[index] = rows[index][len(passing) :]
-        result.rows = rows
-        return result
+    def _take(self, row: "Column", lead: int, blend: "Column") -> "Work[None]":
+        """An equation that ends at place `lead` is that state's row, if the state has none yet."""
+        width = len(row)
+        if lead and row[lead] and not self.rows[lead - 1][lead]:
+            add_run(self.rows[lead - 1], 0, 1, row, 0, lead + 1, 1)
+        else:
+            add_run(self.block, self._waiting * width, 1, row, 0, lead + 1, 1)
+            self._waiting += 1
+            if (self._waiting + 1) * width > len(self.block):
+                yield from self._absorb(blend)
+        yield 24 + (width >> 2)
+
+    def _absorb(self, blend: "Column") -> "Work[None]":
+        """From the last state down, a Householder reflection moves the block's column into its row."""
+        height, width = self._waiting, len(self.states) + 1
+        if height:
+            for state in range(width - 2, -1, -1):
+                reflect(self.rows, state, self.block, height, width, blend)
+                yield 16 + height * (14 + state) // 5
+            for start in range(0, height * width, width):
+                self.misfit += self.block[start] * self.block[start]
+            clear(self.block)
+            self._waiting = 0
+
+    def take_over(self, other: "Information") -> None:
+        """Become the other by exchanging rows with it. It then knows nothing."""
+        count = len(other.states)
+        self.reserve(count)
+        self.rows[:count], other.rows[:count] = other.rows[:count], self.rows[:count]
+        self.states, other.states = other.states, []
 
     def rename(self, state: "Any", new_name: "Any") -> None:
-        self.states = [new_name if other == state else other for other in self.states]
+        self.states[self.states.index(state)] = new_name
 
     def shift(self, state: "Any", amount: float) -> None:
         """Count the state from an origin that lies `amount` further on."""
-        column = self.states.index(state)
-        for row in self.rows[: column + 1]:
-            row[-1] -= row[column] * amount
+        index = self.states.index(state)
+        for row in self.rows[index : len(self.states)]:
+            row[0] -= row[index + 1] * amount
 
     def estimates(self) -> "Work[dict[Any, float]]":
-        count = len(self.states)
-        values = zeros(count)
-        for index in range(count - 1, -1, -1):
+        values = column(len(self.states))
+        for index in range(len(values)):
             row = self.rows[index]
-            values[index] = (row[count] - inner(row, values, index + 1, count)) / row[index]
+            values[index] = (row[0] - inner_run(row, 1, values, index)) / row[index + 1]
             yield 12
         return dict(zip(self.states, values))
 
-    def covariance(self, states: "Sequence[Any]") -> "Work[list[list[float]]]":
-        """Of a few states, from their rows of the inverse of R."""
+    def covariance(self, states: "Sequence[Any]") -> "Work[tuple[float, ...]]":
+        """Of three states, as (xx, yy, zz, xy, yz, zx), from their rows of the inverse of R."""
         count = len(self.states)
         roots = []
         for state in states:
-            start = self.states.index(state)
-            root = zeros(count)
-            root[start] = 1.0
-            for index in range(start, count):
-                root[index] /= self.rows[index][index]
-                add_scaled(root, index + 1, -root[index], self.rows[index], index + 1, count)
+            root = column(count)
+            root[self.states.index(state)] = 1
+            for index in range(self.states.index(state), -1, -1):
+                root[index] /= self.rows[index][index + 1]
+                add_run(root, 0, -root[index], self.rows[index], 1, index, 1)
                 yield 10
             roots.append(root)
-        return [[inner(first, second, 0, count) for second in roots] for first in roots]
+        entries = []
+        for index in range(6):
+            entries.append(inner_run(roots[index % 3], 0, roots[(index + index // 3) % 3], count))
+        return tuple(entries)

@@ -3,137 +3,134 @@
 Teunissen 1995, J. Geodesy 70; Chang, Yang and Zhou 2005, J. Geodesy 79. Both work here on the
 square-root information of the ambiguities, so no covariance is ever formed. The cost of a vector a is
 
-    sum over i of  weights[i] * (a[i] + sum over j > i of rows[i][j] * a[j] - rows[i][-1]) ** 2
+    sum over i of  weights[i] * (row i of L . a - z[i]) ** 2
+
+L has ones on its diagonal and is triangular in the variables' `order`. One matrix holds the rows of
+[z L], and below them the rows that give each ambiguity in the decorrelated variables.
 """
 
 import math
 
+from micrortk.numeric.columns import add_run, clear, column, inner_run
 from micrortk.numeric.compiler import const
-from micrortk.numeric.vectors import add_scaled, inner, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from micrortk.numeric.information import Work
-    from micrortk.numeric.vectors import Vector
+    from micrortk.numeric.information import Information, Work
+    from micrortk.numeric.storage import Column
 
 _MOST_MOVES = const(20000)
+_SWAP_GAIN = 0.9  # Two variables change places only if it is worth this much (Lenstra, Lenstra and Lovasz).
+
+
+def block_size(count: int) -> int:
+    """The floats that an `Information`'s block needs for a search of so many ambiguities."""
+    return 2 * count * (count + 1)
 
 
 class Candidates:
     """The best and second-best integer vector, and their costs."""
 
-    def __init__(self, found: list[tuple[float, list[int]]], failure_rate: float) -> None:
-        (self.cost, self.best), (self.second_cost, self.second) = found
-        self.failure_rate = failure_rate  # Of bootstrapping, by the model; the search does no worse.
-        self.ratio = self.second_cost / max(self.cost, 1e-6)
+    best: list[int]
+    second: list[int]
+    cost = second_cost = 1e30
+    failure_rate = 1.0  # Of bootstrapping, by the model; the search does no worse.
+
+    def ratio(self) -> float:
+        return self.second_cost / max(self.cost, 1e-6)
 
 
 def search(
-    information: "list[Vector]", most_failure_rate: float = 1.0, most_steps: int = 20000
+    information: "Information", scale: float, most_failure_rate: float, most_steps: int
 ) -> "Work[Candidates | None]":
-    """Search the states of an `Information`'s rows. None if the model is too weak or the search too long."""
-    count = len(information)
-    rows, weights = [], []
-    for index, source in enumerate(information):
-        row = zeros(count + 1)
-        add_scaled(row, index + 1, 1 / source[index], source, index + 1, count + 1)
-        rows.append(row)
-        weights.append(source[index] * source[index])
-        yield 20
-    basis = yield from _decorrelate(rows, weights)
+    """With all variances taken `scale` times. None if the model is too weak or the search too long."""
+    count, matrix = len(information.states), information.block
+    width, weights, order = count + 1, column(count), list(range(count))
+    clear(matrix)
+    for index in order:
+        row = information.rows[index]
+        add_run(matrix, index * width, 1 / row[index + 1], row, 0, index + 1, 1)
+        matrix[index * width + index + 1] = matrix[(count + index) * width + index + 1] = 1
+        weights[index] = row[index + 1] * row[index + 1] / scale
+        yield 16
+    yield from _decorrelate(matrix, weights, order)
+    found = Candidates()
     success_rate = 1.0
     for weight in weights:
         success_rate *= math.erf(math.sqrt(weight / 8))
-    if 1 - success_rate > most_failure_rate:
+    found.failure_rate = 1 - success_rate
+    if found.failure_rate > most_failure_rate:
         return None
-    found = yield from _enumerate(rows, weights, most_steps)
-    if len(found) < 2:
-        return None
-    for index, (cost, vector) in enumerate(found):
-        found[index] = cost, [sum([a * b for a, b in zip(row, vector)]) for row in zip(*basis)]
-        yield count * count >> 1
-    return Candidates(found, 1 - success_rate)
+    return found if (yield from _enumerate(matrix, weights, order, most_steps, found)) else None
 
 
-def _decorrelate(rows: "list[Vector]", weights: list[float]) -> "Work[list[list[int]]]":
-    """Change variables until the last are the best determined. Gives each new one in the old ones."""
-    basis = [[int(row == column) for row in range(len(rows))] for column in range(len(rows))]
-
-    def reduce(first: int, second: int) -> int:
-        multiple = round(rows[first][second])
-        if not multiple:
-            return 2
-        rows[first][second] -= multiple
-        for index in range(first):
-            rows[index][second] -= multiple * rows[index][first]
-        target, source = basis[second], basis[first]
-        for index in range(len(source)):
-            target[index] -= multiple * source[index]
-        return 4 * first + len(source) // 2 + 6
-
-    second = 1
+def _decorrelate(matrix: "Column", weights: "Column", order: list[int]) -> "Work[None]":
+    """Change variables until the first in the order are the best determined."""
+    count = len(order)
+    width, place = count + 1, count - 1
     for _ in range(_MOST_MOVES):
-        if second >= len(rows):
+        if place < 1:
             break
-        first = second - 1
-        upper, lower = rows[first], rows[second]
-        whole = round(upper[second])
-        link = upper[second] - whole
-        swapped_weight = weights[first] * link * link + weights[second]
-        if swapped_weight > 0.9 * weights[first]:
-            second += 1
-            yield 9
+        early, late = order[place - 1], order[place]
+        link = matrix[late * width + early + 1]
+        whole = round(link)
+        link -= whole
+        swapped_weight = weights[late] * link * link + weights[early]
+        if swapped_weight > _SWAP_GAIN * weights[late]:
+            place -= 1
+            yield 10
             continue
         # The rest of the column is reduced only where it could grow enough to cost precision.
-        for index in range(first, -1 if abs(whole) > 1 else first - 1, -1):
-            yield reduce(index, second)
-        swapped_link = weights[first] * link / swapped_weight
-        weights[first], weights[second] = swapped_weight, weights[first] * weights[second] / swapped_weight
-        add_scaled(upper, second + 1, -link, lower, second + 1, len(upper))
-        add_scaled(lower, second + 1, swapped_link, upper, second + 1, len(upper))
-        lower[second] = swapped_link
-        rows[first], rows[second] = lower, upper
-        for row in rows[:first]:
-            row[first], row[second] = row[second], row[first]
-        basis[first], basis[second] = basis[second], basis[first]
-        yield 2 * first + 28
-        second = max(1, first)
-    return basis
+        for other in order[place : count if abs(whole) > 1 else place + 1]:
+            multiple = round(matrix[other * width + early + 1])
+            if multiple:
+                add_run(matrix, early + 1, -multiple, matrix, other + 1, 2 * count, width)
+            yield 8 if multiple else 2
+        add_run(matrix, late * width, -link, matrix, early * width, width, 1)
+        add_run(matrix, early * width, weights[late] * link / swapped_weight, matrix, late * width, width, 1)
+        weights[early], weights[late] = swapped_weight, weights[early] * weights[late] / swapped_weight
+        order[place - 1], order[place] = late, early
+        yield 26
+        place = min(place + 1, count - 1)
 
 
 def _enumerate(
-    rows: "list[Vector]", weights: list[float], most_steps: int
-) -> "Work[list[tuple[float, list[int]]]]":
-    """Depth first from the last variable, nearest integers first, within the second-best cost so far."""
-    count = len(rows)
-    vector, strides = zeros(count), [0] * count
-    centres, costs = zeros(count), zeros(count + 1)
-    found: list[tuple[float, list[int]]] = []
-    bound = 1e30
-    level, descend = count, True
+    matrix: "Column", weights: "Column", order: list[int], most_steps: int, found: Candidates
+) -> "Work[bool]":
+    """Depth first, nearest integers first, within the second-best cost so far. False if it was cut short."""
+    count = len(order)
+    vector, strides = column(count), [0] * count  # The vector is zero beyond the level that is reached.
+    centres, costs = column(count), column(count + 1)
+    level, descend = -1, True
+    found.best = []
     for _ in range(most_steps):
+        level += descend
+        variable = order[level]
         if descend:
-            level -= 1
-            row = rows[level]
-            centre = row[count] - inner(row, vector, level + 1, count)
-            centres[level] = centre
-            vector[level] = round(centre)
-            strides[level] = 1 if centre > vector[level] else -1
-            yield 22
+            start = variable * (count + 1)
+            centres[level] = centre = matrix[start] - inner_run(matrix, start + 1, vector, count)
+            vector[variable] = round(centre)
+            strides[level] = 1 if centre > vector[variable] else -1
         else:
             stride = strides[level]
-            vector[level] += stride
+            vector[variable] += stride
             strides[level] = -stride - (1 if stride > 0 else -1)
-            yield 14
-        miss = vector[level] - centres[level]
-        cost = costs[level] = costs[level + 1] + weights[level] * miss * miss
-        descend = cost < bound and level > 0
-        if cost >= bound:
-            level += 1
-            if level == count:
-                return found
-        elif not level:
-            found = sorted(found + [(cost, [int(value) for value in vector])])[:2]
-            if len(found) == 2:
-                bound = found[1][0]
-    return []
+        miss = vector[variable] - centres[level]
+        costs[level + 1] = cost = costs[level] + weights[variable] * miss * miss
+        yield 22 if descend else 14
+        descend = cost < found.second_cost
+        if not descend:
+            if not level:
+                return found.second_cost < Candidates.second_cost
+            vector[variable] = 0
+            level -= 1
+        elif level == count - 1:
+            descend = False
+            integers = []
+            for start in range(count * (count + 1), block_size(count), count + 1):
+                integers.append(round(inner_run(matrix, start + 1, vector, count)))
+            yield 6 * count
+            if cost < found.cost:
+                found.best, integers, found.cost, cost = integers, found.best, cost, found.cost
+            found.second, found.second_cost = integers, cost
+    return False

@@ -1,148 +1,164 @@
 """The small adjustment behind every fast solution: three coordinates, and a clock for each group.
 
-A measurement is a tuple (gradient, value, weight, group, owner), and says that
-value = gradient . offset + clock(group), with variance 1 / weight. Taking each group's mean out
-leaves a 3 x 3 system, so the cost is linear in the measurements.
+Each slot says that  value = gradient . offset + clock(group),  with variance 1 / weight. Taking each
+group's mean out leaves a 3 x 3 system, so the cost is linear in the slots.
 """
 
 import math
 
-from micrortk.numeric.vectors import add_scaled, inner, product, zeros
+from micrortk.numeric.columns import add_scaled, clear, column, gather, inner, multiply, sum_by_group
+from micrortk.numeric.symmetric import inverse, times
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
 
-    Measurement = tuple[tuple[float, ...], float, float, Any, Any]
+    from micrortk.numeric.storage import Column
+
+_NORMAL_QUANTILE = 3.09  # Passed by chance once in a thousand.
+_LEAST_REDUNDANCY_SHARE = 0.01  # A measurement that the others hardly check must not score by rounding.
+_COMPANION_SCORE = 0.7  # Of the worst score: such measurements leave together, where there are plenty.
 
 
 def chi_square_limit(freedom: int) -> float:
-    """Passed by chance once in a thousand (Wilson and Hilferty 1931)."""
+    """Wilson and Hilferty's approximation (1931)."""
     spread = 2 / (9 * freedom)
-    root = 1 - spread + 3.09 * math.sqrt(spread)
+    root = 1 - spread + _NORMAL_QUANTILE * math.sqrt(spread)
     return freedom * root * root * root
 
 
+def largest_first(scores: "Column | Sequence[float]", slots: "Sequence[int]") -> list[int]:
+    """Of equal scores the lower slot comes first, which MicroPython's own sort does not promise."""
+    return sorted(slots, key=lambda slot: (-scores[slot], slot))
+
+
 class Fit:
-    """Solved if `redundancy` is zero or more. `covariance` is (xx, yy, zz, xy, yz, zx)."""
+    """A workspace that serves for one fit after another. It is solved if `redundancy` is zero or more.
 
+    `residuals` are also those of the slots that took no part, as far as `predicts` says.
+    """
+
+    offset: tuple[float, float, float]
     covariance: tuple[float, ...] = ()
+    chi_square = 0.0
+    redundancy = -1
 
-    def __init__(self, measurements: "Sequence[Measurement]") -> None:
-        self.measurements = list(measurements)  # Group by group, as are `residuals`.
-        self.rejected: list[Measurement] = []
+    def __init__(self, size: int) -> None:
+        self.members: list[int] = []
+        self.rejected: list[int] = []
+        self.weights = column(size)  # Zero but for the members.
+        self.residuals = column(size)
+        self._centred = column(size), column(size), column(size)  # The gradients, less their group's mean.
+        self._clock_variances = column(size)  # Minus one over the total weight of the slot's group.
+        self._sums = column(size)
+        self._scratch = column(size)
+
+    def solve(
+        self,
+        members: list[int],
+        gradients: "Sequence[Column]",
+        values: "Column",
+        weights: "Column",
+        groups: "Column",
+        rounds: int,
+        scale: float,
+    ) -> None:
+        """Leaves the worst members out until the test passes, for so many `rounds` at most.
+
+        All values must be finite, and groups are numbered below the size.
+        """
+        self.members, self.rejected = members, []
+        while True:
+            self._adjust(gradients, values, weights, groups)
+            if not rounds or self.redundancy < 2 or self.passes(scale):
+                return
+            rounds -= 1
+            self._reject_worst()
+
+    def _adjust(
+        self, gradients: "Sequence[Column]", values: "Column", weights: "Column", groups: "Column"
+    ) -> None:
+        scratch, sums, residuals = self._scratch, self._sums, self.residuals
+        clocks = set()
+        clear(scratch)
+        for slot in self.members:
+            scratch[slot] = 1
+            clocks.add(groups[slot])
         self.redundancy = -1
-        groups: dict[Any, list[Measurement]] = {}
-        in_order = []  # MicroPython's dictionaries keep none.
-        for measurement in measurements:
-            if measurement[3] in groups:
-                groups[measurement[3]].append(measurement)
-            else:
-                in_order.append([measurement])
-                groups[measurement[3]] = in_order[-1]
-        count = len(measurements)
-        if count - len(groups) < 3:
+        if len(self.members) - len(clocks) < 3:
             return
-        if len(groups) > 1:
-            self.measurements = [one for members in in_order for one in members]
-        measurements = self.measurements
-        xs, ys, zs, values, weights, ones = [zeros(count) for _ in range(6)]
-        for index in range(count):
-            gradient, values[index], weights[index], _, _ = measurements[index]
-            xs[index], ys[index], zs[index] = gradient
-            ones[index] = 1.0
+        multiply(self.weights, weights, scratch)
+        weights = self.weights
+        sum_by_group(sums, groups, weights, scratch)
+        for group in clocks:
+            sums[group] = -1 / sums[group]
+        gather(self._clock_variances, sums, groups)
+        multiply(scratch, weights, self._clock_variances)
+        for centred, source in zip(self._centred + (residuals,), tuple(gradients) + (values,)):
+            sum_by_group(sums, groups, scratch, source)
+            gather(centred, sums, groups)
+            add_scaled(centred, 1, source)
 
-        self.groups: dict[Any, list[float]] = {}  # Each one's total weight, mean gradient and mean value.
-        start = 0
-        for members in in_order:
-            stop = start + len(members)
-            total = inner(weights, ones, start, stop)
-            means = self.groups[members[0][3]] = [total]
-            for column in xs, ys, zs, values:
-                means.append(inner(weights, column, start, stop) / total)
-                add_scaled(column, start, -means[-1], ones, start, stop)
-            start = stop
+        normal, right_side = [0.0] * 6, []
+        for axis, centred in enumerate(self._centred):
+            multiply(scratch, weights, centred)
+            normal[axis] = inner(scratch, centred)
+            normal[axis + 3] = inner(scratch, self._centred[axis - 2])
+            right_side.append(inner(scratch, residuals))
+        covariance = inverse(normal)
+        if covariance:
+            self.covariance, self.offset = covariance, times(covariance, right_side)
+            for centred, step in zip(self._centred, self.offset):
+                add_scaled(residuals, -step, centred)
+            multiply(scratch, weights, residuals)
+            self.chi_square = inner(scratch, residuals)
+            self.redundancy = len(self.members) - len(clocks) - 3
 
-        wx, wy, wz = product(weights, xs), product(weights, ys), product(weights, zs)
-        pairs = (wx, xs), (wy, ys), (wz, zs), (wx, ys), (wy, zs), (wz, xs)
-        covariance = inverse([inner(left, right, 0, count) for left, right in pairs])
-        if covariance is None:
-            return
-        self.covariance = covariance
-        self.offset = offset = times(covariance, [inner(column, values, 0, count) for column in (wx, wy, wz)])
-        for column, step in zip((xs, ys, zs), offset):
-            add_scaled(values, 0, -step, column, 0, count)
-        self.residuals = values
-        self.chi_square = inner(product(weights, values), values, 0, count)
-        self.redundancy = count - len(groups) - 3
+    def _reject_worst(self) -> None:
+        """By each residual over its own standard deviation (Baarda's w test)."""
+        scores = self._scratch
+        for slot in self.members:
+            variance = 1 / self.weights[slot]
+            variance = max(variance - self.predicted_variance(slot), _LEAST_REDUNDANCY_SHARE * variance)
+            scores[slot] = abs(self.residuals[slot]) / math.sqrt(variance)
+        order = largest_first(scores, self.members)
+        self.members = self.members[:]
+        for slot in order[: 1 + self.redundancy // 8]:
+            if not scores[slot] < _COMPANION_SCORE * scores[order[0]]:
+                self.members.remove(slot)
+                self.rejected.append(slot)
 
-    def clock(self, group: "Any" = None) -> float:
-        """Of a group in `groups`; by default the first measurement's."""
-        _, x, y, z, value = self.groups[self.measurements[0][3] if group is None else group]
-        return value - x * self.offset[0] - y * self.offset[1] - z * self.offset[2]
-
-    def passes(self, scale: float = 1.0) -> bool:
+    def passes(self, scale: float) -> bool:
         """The chi-square test, with all variances taken `scale` times."""
         redundancy = self.redundancy
         return redundancy == 0 or (redundancy > 0 and self.chi_square < scale * chi_square_limit(redundancy))
 
-    def predicted_variance(self, gradient: tuple[float, ...], group: "Any") -> float:
-        """Of the value that the fit predicts for a measurement."""
-        total, mean_x, mean_y, mean_z, _ = self.groups[group]
-        x, y, z = gradient[0] - mean_x, gradient[1] - mean_y, gradient[2] - mean_z
-        xx, yy, zz, xy, yz, zx = self.covariance
-        return 1 / total + x * (xx * x + 2 * xy * y) + y * (yy * y + 2 * yz * z) + z * (zz * z + 2 * zx * x)
+    def clock(self, slot: int, gradients: "Sequence[Column]", values: "Column") -> float:
+        """Of the slot's group, from the columns that were fitted."""
+        clock: float = values[slot] - self.residuals[slot]
+        for gradient, step in zip(gradients, self.offset):
+            clock -= gradient[slot] * step
+        return clock
 
-    def scores(self) -> list[float]:
-        """Each residual over its own standard deviation (Baarda's w test)."""
-        return [
-            residual / math.sqrt(max(1 / weight - self.predicted_variance(gradient, group), 0.01 / weight))
-            for (gradient, _, weight, group, _), residual in zip(self.measurements, self.residuals)
-        ]
+    def predicts(self, slot: int) -> bool:
+        """Whether the slot's group has a member."""
+        return bool(self._clock_variances[slot])
 
-
-def scaled(values: tuple[float, ...], factor: float) -> tuple[float, ...]:
-    return tuple([factor * value for value in values])
-
-
-def largest_first(scores: "Sequence[float]") -> list[int]:
-    """Their indices. Equal scores keep their order, which MicroPython's own sort does not promise."""
-    return [index for _, index in sorted([(-score, index) for index, score in enumerate(scores)])]
+    def predicted_variance(self, slot: int) -> float:
+        """Of the value that the fit predicts for a slot."""
+        xs, ys, zs = self._centred
+        x, y, z = xs[slot], ys[slot], zs[slot]
+        a, b, c = times(self.covariance, (x, y, z))
+        variance: float = a * x + b * y + c * z - self._clock_variances[slot]
+        return variance
 
 
-def times(matrix: tuple[float, ...], vector: "Sequence[float]") -> tuple[float, float, float]:
-    xx, yy, zz, xy, yz, zx = matrix
-    x, y, z = vector
-    return xx * x + xy * y + zx * z, xy * x + yy * y + yz * z, zx * x + yz * y + zz * z
+def put_centred(target: "Column", slots: list[int], lengths_um: list[int]) -> int:
+    """Put the lengths into their slots in metres, less their median, which is returned.
 
-
-def inverse(matrix: "Sequence[float]") -> tuple[float, ...] | None:
-    """Of a symmetric 3 x 3 matrix; None if it is not clearly positive definite in 32 bits."""
-    xx, yy, zz, xy, yz, zx = matrix
-    a, b, c = yy * zz - yz * yz, yz * zx - xy * zz, xy * yz - yy * zx
-    determinant = xx * a + xy * b + zx * c
-    if not (xx > 0 and a > 0 and determinant > 1e-5 * xx * yy * zz):
-        return None
-    cofactors = a, xx * zz - zx * zx, xx * yy - xy * xy, b, xy * zx - xx * yz, c
-    return tuple([cofactor / determinant for cofactor in cofactors])
-
-
-def robust_fit(measurements: "Sequence[Measurement]", rounds: int, scale: float = 1.0) -> Fit:
-    """Leave out the worst until the test passes, `rounds` run out, or the faulty could not be told."""
-    rejected: list[Measurement] = []
-    fit = Fit(measurements)
-    for _ in range(rounds):
-        if fit.redundancy < 2 or fit.passes(scale):
-            break
-        scores = [abs(score) for score in fit.scores()]
-        worst = max(scores)
-        order = largest_first(scores)
-        # With much to spare, several can go in one round.
-        leaving = [index for index in order[: 1 + fit.redundancy // 8] if scores[index] >= 0.7 * worst]
-        measurements = fit.measurements
-        rejected += [measurements[index] for index in leaving]
-        measurements = [one for index, one in enumerate(measurements) if index not in leaving]
-        fit = Fit(measurements)
-    fit.rejected = rejected
-    return fit
+    A receiver's clock makes them all far too large for a 32-bit float.
+    """
+    median_um = sorted(lengths_um)[len(slots) >> 1] if slots else 0
+    for index, slot in enumerate(slots):
+        target[slot] = (lengths_um[index] - median_um) * 1e-6
+    return median_um

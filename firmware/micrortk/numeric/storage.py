@@ -9,7 +9,8 @@ if TYPE_CHECKING:
 
     Column = array[Any]
 
-FLOAT = "f" if sys.implementation.name == "micropython" else "d"
+# A PC keeps doubles, unless it rounds as a board does.
+FLOAT = "f" if sys.implementation.name == "micropython" or float(16777217) == 16777216 else "d"
 
 
 def zeros(typecode: str, count: int) -> "Column":

@@ -118,7 +118,7 @@ class Rover:
         waiting_ms = elapsed_ms(now_ms, self._answered_ms)
         hurried = self._collect and max(0, self._interval_ms - _BASE_MS) < waiting_ms < 2 * self._interval_ms
         # But the answer waits for the epoch of a moving base.
-        if behind or ((self.engine.solver.moving_base or not hurried) and self._read_base()):
+        if behind or ((self.engine.config.mode == "moving-base" or not hurried) and self._read_base()):
             return True
         # Collect after the slow path has made its garbage, but in time for the next epoch.
         if not (self._garbage and elapsed_ms(self._due_ms, now_ms) < _COLLECTION_MS) and self.engine.work():

@@ -4,34 +4,45 @@ MODES = ("single", "kinematic", "static", "dgps", "fixed", "moving-base", "ppp-s
 
 
 class Profile:
-    """The capacities of a machine, and the time that it can spare for the slow path."""
+    """The capacities of a machine, and the time that it can spare. These are a Pico's."""
 
-    def __init__(
-        self,
-        satellites: int,
-        bands: int,
-        ambiguities: int,
-        slices: tuple[int, int] | None,
-        arrays: bool = False,
-    ) -> None:
-        self.satellites = satellites
-        self.bands = bands
-        self.ambiguities = ambiguities  # In the float filter; further signals join a fix by rounding.
-        # Slices of slow work in a second of GNSS time, and how many of them each rover epoch uses up.
-        # None: the slow path finishes before each answer, and all ephemerides are kept.
-        self.slices = slices
-        # Use ulab or numpy where present. It changes the pace, so a replay must know what the board had.
-        self.arrays = arrays
+    satellites = 16
+    bands = 2
+    ephemerides: int | None = 36  # Satellites, with one each. None: all are kept.
+    ambiguities = 22  # In the float filter; further signals join a fix by rounding.
+    searched = 18  # Ambiguities in one integer search.
+    block_floats = 0  # Room for equations that wait, if more than the search needs.
+    rounds = 3  # Of leaving outliers out of a fit.
+    attempts = 3  # Subsets that one integer search may try,
+    search_steps = 1500  # and the steps that each may take.
+    joining_ms = 200  # Between two satellites that join.
+    extrapolation_ms = 2000  # Between exact evaluations of a range.
+    code_model_ms = 10000  # Between evaluations of the ionosphere's model.
+    atmosphere_gap_ms = 2000  # Between updates of a float filter that estimates the atmosphere.
+    # Slices of slow work: in a second of GNSS time; used up by each rover epoch; done before each answer.
+    slices_per_s = 110
+    slices_per_epoch = 10
+    prompt_slices = 0
+
+    def __init__(self, **numbers: int | None) -> None:
+        for name, number in numbers.items():
+            setattr(self, name, number)
 
 
+_LARGE = Profile(
+    satellites=24, bands=3, ephemerides=56, ambiguities=36, searched=24, rounds=6, slices_per_s=300
+)
 PROFILES = {
-    "pico": Profile(12, 2, 20, (90, 13)),
-    "esp32": Profile(12, 2, 16, (160, 13)),
-    "large": Profile(20, 3, 30, (400, 24)),
-    # ulab needs kilobytes in one piece, which a small heap soon lacks.
-    "large-ulab": Profile(20, 3, 30, (400, 24), arrays=True),
-    "host": Profile(64, 3, 48, None, arrays=True),
-}
+    "pico": Profile(),
+    "esp32": Profile(slices_per_s=160),
+    "large": _LARGE,
+    "large-ulab": _LARGE,
+    "host": Profile(
+        satellites=64, bands=3, ephemerides=None, ambiguities=48, searched=24, block_floats=40000, rounds=12,
+        attempts=5, search_steps=6000, joining_ms=0, extrapolation_ms=0, code_model_ms=0, atmosphere_gap_ms=0,
+        prompt_slices=1000000,
+    ),
+}  # fmt: skip
 
 _CHOICES = {
     "mode": MODES,
@@ -58,7 +69,7 @@ class Config:
     ionosphere = "broadcast"  # "free": the ionosphere-free combination.
     troposphere = "saastamoinen"
     corrections = "none"
-    base_position_um: tuple[int, int, int] | None = None  # Goes before the base's own word.
+    base_position_um: tuple[int, int, int] | None = None  # Overrides the one that the base states.
     rover_position_um: tuple[int, int, int] | None = None  # For the mode "fixed".
     baseline_length_m: float | None = None  # For the mode "moving-base".
     glonass_bias_m: float | None = None  # Rover minus base phase bias for each channel number.
@@ -79,3 +90,6 @@ class Config:
             raise ValueError("elevation_mask_deg must be from 0 to 90")
         if self.mode == "fixed" and self.rover_position_um is None:
             raise ValueError("the mode fixed needs the rover's position")
+
+    def capacities(self) -> Profile:
+        return PROFILES[self.profile]

@@ -3,43 +3,69 @@
 import math
 
 from micrortk.gnss.diagnostics import SatelliteReport
-from micrortk.gnss.geodesy import Place, dot
-from micrortk.numeric.least_squares import Fit
-from micrortk.solve.tracking import Track
+from micrortk.gnss.geodesy import difference_m
+from micrortk.gnss.table import SLIP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from micrortk.gnss.solution import Solution
+    from micrortk.numeric.least_squares import Fit
+    from micrortk.numeric.storage import Column
+    from micrortk.solve.rtk.solver import Rtk
+    from micrortk.solve.satellites.lines_of_sight import LinesOfSight
+    from micrortk.solve.single.solver import SinglePoint
 
 
-def sky(
-    tracks: list[Track], place: Place, code: Fit | None, phase: Fit | None, offset_m: tuple[float, ...]
-) -> list[SatelliteReport]:
-    """As `Solution.sky`. Residuals are those of a satellite's first signal, at the position reported."""
-    codes_m, phases_m = _residuals_m(code, offset_m), _residuals_m(phase, offset_m)
-    rows = []
-    for track in tracks:
-        azimuth_deg, elevation_deg = map(math.degrees, place.azimuth_elevation(track.sight.direction))
-        rows.append(
-            SatelliteReport(
-                track.satellite,
-                azimuth_deg,
-                elevation_deg,
-                codes_m.get(track),
-                phases_m.get(track),
-                track.observations[0].strength_dbhz,
-                any(one.flags & 1 for one in track.observations),
-            )
-        )
-    return rows
+def satellite_report(lines: "LinesOfSight", slot: int) -> SatelliteReport:
+    azimuth_rad, elevation_rad = lines.place.azimuth_elevation(lines.direction(slot))
+    report = SatelliteReport(
+        lines.satellites.satellite[slot], math.degrees(azimuth_rad), math.degrees(elevation_rad)
+    )
+    report.strength_dbhz = lines.table.strength_dbhz[lines.rows[slot]] or None
+    report.slipped = bool(lines.table.flags[lines.rows[slot]] & SLIP)
+    return report
 
 
-def _residuals_m(fit: Fit | None, offset_m: tuple[float, ...]) -> dict[Track, float]:
-    if not fit or fit.redundancy < 0:
-        return {}
-    sums: dict[object, tuple[float, float]] = {}
-    for gradient, value_m, weight, group, _ in fit.measurements:
-        total_m, total_weight = sums.get(group, (0.0, 0.0))
-        sums[group] = total_m + weight * (value_m - dot(gradient, offset_m)), total_weight + weight
-    residuals_m: dict[Track, float] = {}
-    for gradient, value_m, _, group, owner in fit.measurements + fit.rejected:
-        if group in sums:
-            residual_m = value_m - dot(gradient, offset_m) - sums[group][0] / sums[group][1]
-            residuals_m.setdefault(owner.track if hasattr(owner, "track") else owner, residual_m)
-    return residuals_m
+def describe_sky(solution: "Solution", single: "SinglePoint", rtk: "Rtk | None") -> list[SatelliteReport]:
+    """As `Solution.sky`."""
+    assert solution.position_um
+    lines = single.lines
+    reports = {slot: satellite_report(lines, slot) for slot in lines.visible}
+    if not rtk:
+        single.fit_codes(0)
+        for slot in _checked(single.fit):
+            reports[slot].code_residual_m = single.fit.residuals[slot]
+    else:
+        signals, offset_m = rtk.signals, difference_m(solution.position_um, lines.position_um)
+        rtk.differential()
+        for slot, residual_m in _residuals_m(rtk.code_fit, signals.gradients, signals.group, offset_m):
+            reports[slot // signals.bands].code_residual_m = residual_m
+        for slot, residual_m in _residuals_m(rtk.phase_fit, signals.gradients, signals.group, offset_m):
+            reports[slot // signals.bands].phase_residual_m = residual_m
+        for slot in rtk.differences.phases:
+            # A signal whose pairing is older than its lock has had one before.
+            if signals.paired_ms[slot] < signals.locked_ms[slot] == lines.now_ms:
+                reports[slot // signals.bands].slipped = True
+    return sorted(reports.values(), key=lambda report: report.satellite)
+
+
+def _checked(fit: "Fit") -> list[int]:
+    return [slot for slot in fit.members + fit.rejected if fit.predicts(slot)] if fit.redundancy >= 0 else []
+
+
+def _residuals_m(
+    fit: "Fit", gradients: "Sequence[Column]", groups: "Column", offset_m: "Sequence[float]"
+) -> list[tuple[int, float]]:
+    """Moved to the position reported. A satellite's first signal comes last, and so has the last word."""
+    residuals_m = {}
+    for slot in _checked(fit):
+        shift_m = sum([gradient[slot] * (a - b) for gradient, a, b in zip(gradients, offset_m, fit.offset)])
+        residuals_m[slot] = fit.residuals[slot] - shift_m
+    centred = []
+    for slot in sorted(residuals_m, reverse=True):
+        fellows = [other for other in fit.members if groups[other] == groups[slot]]
+        total_m = sum([fit.weights[other] * residuals_m[other] for other in fellows])
+        centred.append((slot, residuals_m[slot] - total_m / sum([fit.weights[other] for other in fellows])))
+    return centred

@@ -8,12 +8,12 @@
 It never reads a clock, so a replay on a PC does just what a board did.
 """
 
-from micrortk.gnss.observations import Epoch
 from micrortk.gnss.solution import Solution
-from micrortk.gnss.time import DAY_S, SECOND_NS, leap_seconds
+from micrortk.gnss.table import ObservationTable
+from micrortk.gnss.time import leap_seconds
 from micrortk.numeric.compiler import const
 from micrortk.protocols.context import Context
-from micrortk.solve.config import PROFILES, Config
+from micrortk.solve.config import Config
 from micrortk.solve.models import Models
 from micrortk.solve.solver import Solver
 
@@ -22,11 +22,19 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any
 
+    from micrortk.gnss.observations import Epoch
     from micrortk.protocols.stream import Decoder
+    from micrortk.solve.rtk.moving_base import Rendezvous
 
-_SLICE_COST = const(300)  # See numeric.vectors: about 10 ms on a Pico.
+_ROVER = const(0)
+_BASE = const(1)
 _NEW_ORBIT_SLICES = const(4)
-_RESTART_MS = const(10000)
+_SAME_EPOCH_MS = const(5)
+_OVERTAKEN_MS = const(10000)  # An epoch further back than this starts a new run.
+# The solver counts milliseconds from a day before its first epoch, in 32 bits.
+# So it starts anew after 23 days.
+_FIRST_MS = const(86400000)
+_LAST_MS = 2100000000
 
 
 class Engine:
@@ -38,37 +46,41 @@ class Engine:
     def __init__(
         self, config: Config | None = None, time_ns: int | None = None, backward: bool = False
     ) -> None:
-        self._direction = -1 if backward else 1
         self.config = config = config or Config()
         self.context = Context(time_ns)
         self.models = Models(config)
-        self._decoders: list[Decoder | None] = [None, None]
-        self._start_ns = 0
-        self._slices_due = 0
-        self._interval_ms = 30000
-        self._last_ms: int | None = None
         self.solver = Solver(config, self.models)
+        self._direction = -1 if backward else 1
+        self._decoders: list[Decoder | None] = [None, None]
+        self._tables: list[ObservationTable | None] = [None, None]  # For epochs that come as records.
+        self._start_ns = self._last_ms = self._slices_due = 0
+        self._interval_ms = 30000
+        self._rendezvous: Rendezvous | None = None
+        if config.mode == "moving-base":
+            from micrortk.solve.rtk import moving_base
+
+            self._rendezvous = moving_base.Rendezvous(self._direction)
 
     @property
     def rover_decoder(self) -> "Decoder":
-        return self._decoder(0)
+        return self._decoder(_ROVER)
 
     @property
     def base_decoder(self) -> "Decoder":
-        return self._decoder(1)
+        return self._decoder(_BASE)
 
-    def _decoder(self, index: int) -> "Decoder":
-        decoder = self._decoders[index]
+    def _decoder(self, receiver: int) -> "Decoder":
+        decoder = self._decoders[receiver]
         if not decoder:
             from micrortk.protocols.stream import Decoder
 
             extras = self.config.corrections != "none"
-            decoder = self._decoders[index] = Decoder(self.context, self.config.systems, extras)
+            decoder = self._decoders[receiver] = Decoder(self.context, self.config.systems, extras, 0, True)
         return decoder
 
     def feed_rover(self, data: "bytes | bytearray | memoryview") -> "Iterator[Solution]":
         """Bytes of the rover's receiver, in pieces of any size. Nothing happens until this is iterated."""
-        yield from self._feed(self.rover_decoder, data, self.add_rover)
+        return self._feed(self.rover_decoder, data, self.add_rover)
 
     def feed_base(self, data: "bytes | bytearray | memoryview") -> list[Solution]:
         """Gives what `add_base` does, so nothing unless the base is a moving one."""
@@ -78,10 +90,10 @@ class Engine:
         self,
         decoder: "Decoder",
         data: "bytes | bytearray | memoryview",
-        add_epoch: "Callable[[Epoch], Solution | None]",
+        add_epoch: "Callable[[Any], Solution | None]",
     ) -> "Iterator[Solution]":
         for record in decoder.feed(data):
-            if isinstance(record, Epoch):
+            if hasattr(record, "station"):
                 solution = add_epoch(record)
                 if solution:
                     yield solution
@@ -100,88 +112,97 @@ class Engine:
         elif self.models.corrections:
             self.models.corrections.add(record)
 
-    def add_base(self, epoch: Epoch) -> Solution | None:
+    def add_base(self, epoch: "Epoch | ObservationTable") -> Solution | None:
         """The answer to a rover epoch that has waited for this one of a moving base, if any."""
-        solver = self.solver
-        if solver.rtk:
-            solver.rtk.base.add(epoch, self._milliseconds(epoch))
-        return self._answer(solver.moving_base.release() if solver.moving_base else None)
+        rtk, time_ms = self.solver.rtk, self._milliseconds(epoch)
+        if not (rtk and 0 < time_ms < _LAST_MS and rtk.base.admits(epoch.station, time_ms)):
+            return None
+        self.solver.selection.base_table = table = self._table(epoch, _BASE)
+        rtk.take_base(table, time_ms)
+        return self._solve(self._rendezvous.meet_base(table)) if self._rendezvous else None
 
-    def add_rover(self, epoch: Epoch) -> Solution | None:
+    def add_rover(self, epoch: "Epoch | ObservationTable") -> Solution | None:
         """None for an epoch that repeats the last or lies just before it.
 
         An epoch that is ahead of a moving base waits: `add_base` answers it, or else the next call here.
         """
-        moving_base = self.solver.moving_base
-        return self._answer(moving_base.pace(epoch) if moving_base else epoch)
+        table = self._table(epoch, _ROVER)
+        return self._rendezvous.meet_rover(table, self._solve) if self._rendezvous else self._solve(table)
 
     def stop_waiting(self) -> Solution | None:
         """The answer to a rover epoch that still waits for a moving base, as at the end of a recording."""
-        moving_base = self.solver.moving_base
-        return self._answer(moving_base.release(early=True) if moving_base else None)
+        return self._solve(self._rendezvous.release()) if self._rendezvous else None
 
     def restart(self) -> None:
         """Forget all that has been estimated or learned. Ephemerides and the base's latest epoch stay."""
-        former = self.solver.rtk.base if self.solver.rtk else None
+        base = self.solver.rtk.base if self.solver.rtk else None
+        table, position_um = (base.intact_table(), base.position_um) if base else (None, None)
+        del self.solver, base  # A board has no room for two.
         self.solver = Solver(self.config, self.models)
-        if former and former.epoch and self.solver.rtk:
-            observations = [one for group in former.observations.values() for one in group]
-            self.solver.rtk.base.position_um = former.position_um
-            self.add_base(Epoch(former.epoch.time_ns, observations, former.epoch.station))
+        self._start_ns = self._last_ms = 0
+        if self.solver.rtk:
+            self.solver.rtk.base.position_um = position_um
+            if table:
+                self.add_base(table)
 
-    def _answer(self, epoch: Epoch | None) -> Solution | None:
-        solution = self._solve(epoch) if epoch else None
-        return solution
+    def _table(self, epoch: "Epoch | ObservationTable", receiver: int) -> ObservationTable:
+        if not isinstance(epoch, ObservationTable):
+            from micrortk.gnss.observations import fill
 
-    def _solve(self, epoch: Epoch) -> Solution | None:
+            table = self._tables[receiver] = self._tables[receiver] or ObservationTable()
+            epoch = fill(table, epoch)
+        self.solver.satellites.hide_unwanted(epoch)
+        return epoch
+
+    def _solve(self, table: ObservationTable | None) -> Solution | None:
+        if not table:
+            return None
         while self.work():
             pass
-        now_ms = self._milliseconds(epoch)
-        elapsed_ms = 1000 if self._last_ms is None else now_ms - self._last_ms
-        if -_RESTART_MS < elapsed_ms < 5:
+        now_ms = self._milliseconds(table)
+        elapsed_ms = now_ms - self._last_ms
+        if -_OVERTAKEN_MS < elapsed_ms < _SAME_EPOCH_MS:
             return None
-        if elapsed_ms < 0 or now_ms < 0:
-            # Time has gone back: a replay starts again, or the last epoch's time was false.
-            self.solver = Solver(self.config, self.models)
+        if elapsed_ms < 0 or now_ms >= _LAST_MS:
+            # A replay starts again, or this epoch's time or the last one's is false.
             self._start_ns = 0
-            now_ms, elapsed_ms = self._milliseconds(epoch), 1000
+            self._milliseconds(table)
+            del self.solver
+            self.solver = Solver(self.config, self.models)
+            now_ms = _FIRST_MS
         self._last_ms = now_ms
-        solution = Solution(epoch.time_ns)
-        solution.leap_s = self.context.leap_s or leap_seconds(epoch.time_ns)
-        self.solver.solve(epoch, solution, now_ms)
-        self._grant_slices(epoch, elapsed_ms)
+        solution = Solution(table.time_ns)
+        solution.leap_s = self.context.leap_s or leap_seconds(table.time_ns)
+        satellites = self.solver.satellites
+        joins = satellites.joins
+        self.solver.solve(table, solution, now_ms)
+        self._grant_slices(table.time_ns, abs(elapsed_ms), satellites.joins - joins)
+        for decoder in self._decoders:
+            if decoder:
+                decoder.wanted = satellites.wanted()
         return solution
 
-    def _grant_slices(self, epoch: Epoch, elapsed_ms: int) -> None:
+    def _grant_slices(self, time_ns: int, elapsed_ms: int, joins: int) -> None:
         """By the data alone, so that it does not matter when the base's bytes were read."""
-        slices, rtk = PROFILES[self.config.profile].slices, self.solver.rtk
-        if not (slices and rtk):
-            return
+        profile, rtk = self.config.capacities(), self.solver.rtk
         # Epochs that an overloaded board skipped earn nothing.
         self._interval_ms = interval_ms = min(elapsed_ms, self._interval_ms * 5 // 4)
-        spare = interval_ms * slices[0] // 1000 - slices[1] - _NEW_ORBIT_SLICES * self.solver.sky.joined
-        if rtk.is_settled():
+        spare = (
+            interval_ms * profile.slices_per_s // 1000 - profile.slices_per_epoch - _NEW_ORBIT_SLICES * joins
+        )
+        if rtk and rtk.is_settled():
             spare //= 3  # Nothing is urgent.
         # A base's epoch follows each whole second, and needs the time.
-        after_second = (epoch.time_ns // 1000000 + 50) % 1000 < interval_ms
-        self._slices_due = spare - slices[1] * 2 // 3 if after_second else max(spare, 1)
+        after_second = (time_ns // 1000000 + 50) % 1000 < interval_ms
+        self._slices_due = spare - profile.slices_per_epoch * 2 // 3 if after_second else max(spare, 1)
 
     def work(self) -> bool:
         """Do a slice of the slow path if one is due. Only the time of an answer depends on calling this."""
         rtk = self.solver.rtk
-        if not (rtk and rtk.job and self._slices_due > 0):
-            return False
         self._slices_due -= 1
-        job, rtk.job = rtk.job, None
-        cost = 0
-        for step_cost in job:
-            cost += step_cost + 1
-            if cost >= _SLICE_COST:
-                rtk.job = job
-                break
-        return True
+        return bool(rtk and self._slices_due >= 0 and rtk.slow.work(1))
 
-    def _milliseconds(self, epoch: Epoch) -> int:
-        """Since a day before the first epoch: a small integer, which a board handles without allocating."""
-        self._start_ns = self._start_ns or epoch.time_ns - self._direction * DAY_S * SECOND_NS
-        return (self._direction * (epoch.time_ns - self._start_ns) + 500000) // 1000000
+    def _milliseconds(self, epoch: "Epoch | ObservationTable") -> int:
+        """A small integer, which a board handles without allocating."""
+        self._start_ns = self._start_ns or epoch.time_ns
+        return _FIRST_MS + (self._direction * (epoch.time_ns - self._start_ns) + 500000) // 1000000

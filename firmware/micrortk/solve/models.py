@@ -3,7 +3,7 @@
 from micrortk.models.atmosphere.ionosphere import Klobuchar
 from micrortk.models.atmosphere.troposphere import Saastamoinen
 from micrortk.models.orbits.broadcast import BroadcastOrbits
-from micrortk.solve.config import PROFILES, Config
+from micrortk.solve.config import Config
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,8 +14,7 @@ if TYPE_CHECKING:
 
 class Models:
     def __init__(self, config: Config) -> None:
-        profile = PROFILES[config.profile]
-        self.broadcast = BroadcastOrbits(profile.satellites + 20 if profile.slices else None)
+        self.broadcast = BroadcastOrbits(config.capacities().ephemerides, config.systems)
         self.klobuchar = Klobuchar()
         self.orbits: Orbits = self.broadcast
         self.ionosphere: Ionosphere | None = None if config.ionosphere == "off" else self.klobuchar

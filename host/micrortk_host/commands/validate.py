@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from micrortk.gnss.solution import Solution
-from micrortk.solve.config import PROFILES, Config
 from micrortk_host import replay
 from micrortk_host.checking import interpreters
 from micrortk_host.checking.interpreters import Interpreter, ScriptError
@@ -96,13 +95,6 @@ def _compare(
             yield outcome
 
 
-def _lacks_ulab(interpreter: Interpreter) -> bool:
-    try:
-        return not interpreter.has_ulab
-    except ScriptError:
-        return False  # Its run will fail too, and say why.
-
-
 def _interpreters(named: list[str] | None, session: Session) -> list[Interpreter]:
     if named == ["none"]:
         return []
@@ -118,14 +110,6 @@ def _interpreters(named: list[str] | None, session: Session) -> list[Interpreter
         if (interpreter := interpreters.at(location)) is None:
             raise UserError(f"{location}: no such executable or .wasm file; name a MicroPython")
         found.append(interpreter)
-    name = session.config_choices.get("profile", Config.profile)
-    if PROFILES[name].arrays and PROFILES[name].slices:
-        # Such a profile rations the slow path, and without ulab a ration goes less far.
-        for interpreter in list(filter(_lacks_ulab, found)):
-            if named:
-                raise UserError(f"{interpreter.name}: it has no ulab, which the profile {name} counts on")
-            session.warn(f"{interpreter.name} is not run: it has no ulab, which the profile {name} counts on")
-            found.remove(interpreter)
     if not found:
         session.warn("no MicroPython found; name one with --micropython")
     return list({interpreter.path: interpreter for interpreter in found}.values())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from micrortk.gnss.geodesy import Place, moved
 from micrortk.gnss.solution import Solution
 from micrortk.gnss.time import SECOND_NS
-from micrortk.solve.config import PROFILES, Config
+from micrortk.solve.config import Config
 from micrortk_host.errors import UserError, ignore
 from micrortk_host.formats.inputs import load_core
 from micrortk_host.processing.directions import COMBINED, DIRECTIONS, FORWARD
@@ -27,7 +27,7 @@ _STATIC_MODES = ("static", "ppp-static")
 
 def make_engine(session: Session, float32: bool = False, backward: bool = False) -> "Engine":
     config = load_core("micrortk.solve.config", float32).Config(**session.config_choices)
-    module = load_core("micrortk.solve.engine", float32, arrays=PROFILES[config.profile].arrays)
+    module = load_core("micrortk.solve.engine", float32, arrays=True)
     engine: Engine = module.Engine(config, session.span.first_ns, backward)
     if session.needs_products:
         from micrortk_host import precise
@@ -143,7 +143,7 @@ def _check_direction(direction: str, config: Config) -> None:
         raise ValueError(f"direction must be one of: {', '.join(DIRECTIONS)}")
     if direction == FORWARD:
         return
-    if PROFILES[config.profile].slices:
+    if config.capacities().ephemerides:
         raise UserError(f"a board solves forward only; leave out --profile or --direction {direction}")
     if config.corrections != "none":
         raise UserError(

@@ -5,42 +5,64 @@ import itertools
 import numpy as np
 import pytest
 
-from micrortk.numeric import kernels_array, kernels_plain
+from micrortk.numeric.columns import column
 from micrortk.numeric.information import Information, finish
 from micrortk.numeric.integer_search import search
-from micrortk.solve import medium_baseline
-
-KERNELS = [kernels_plain.triangularize, kernels_array.triangularize]
+from micrortk_host import float32
 
 
-def equations(design, values, sigma=1.0):
-    return [(list(enumerate(row)), value, sigma) for row, value in zip(design.tolist(), values, strict=True)]
+def equations(design, values):
+    return [(list(enumerate(row)), value, 1) for row, value in zip(design.tolist(), values, strict=True)]
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
-def test_two_steps_equal_one_batch_adjustment(kernel):
+@pytest.fixture(params=["numpy", "loops", "numpy, a row at a time", "loops, a row at a time"])
+def step(request):
+    """`Information.step` into a new object; without `before`, from knowing nothing."""
+    kind, block = Information, column(7 if "row" in request.param else 200)
+    if "loops" in request.param:
+        kind = float32.load("micrortk.numeric.information").Information
+        block = float32.load("micrortk.numeric.columns").column(len(block))
+
+    def step(before, states, known, *more):
+        result = kind(block)
+        finish(result.step(before or kind(block), states, known, *more))
+        return result
+
+    return step
+
+
+def close(value):
+    return pytest.approx(value, rel=1e-4, abs=1e-6)
+
+
+def test_two_steps_equal_one_batch_adjustment(step):
     random = np.random.default_rng(1)
     design, values = random.normal(size=(20, 6)), random.normal(size=20)
-    first = finish(Information(kernel).step(list(range(6)), equations(design[:9], values[:9])))
-    second = finish(first.step([4, 1, 3], equations(design[9:], values[9:])))
+    first = step(None, list(range(6)), {}, equations(design[:9], values[:9]))
+    second = step(first, [4, 1, 3], {}, equations(design[9:], values[9:]), [0, 2, 5])
 
     expected, misfit, _, _ = np.linalg.lstsq(design, values)
-    assert finish(second.estimates()) == pytest.approx({key: expected[key] for key in (4, 1, 3)})
-    covariance = np.linalg.inv(design.T @ design)[np.ix_([1, 4], [1, 4])]
-    assert np.array(finish(second.covariance([1, 4]))) == pytest.approx(covariance)
-    assert first.misfit + second.misfit == pytest.approx(misfit[0])
+    assert finish(second.estimates()) == close({key: expected[key] for key in (4, 1, 3)})
+    covariance = np.linalg.inv(design.T @ design)[[1, 4, 3, 1, 4, 3], [1, 4, 3, 4, 3, 1]]
+    assert finish(second.covariance([1, 4, 3])) == close(covariance)
+    assert first.misfit + second.misfit == close(misfit[0])
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
-def test_known_values_and_a_shifted_origin(kernel):
+def test_known_values_and_a_shifted_origin(step):
     random = np.random.default_rng(2)
     design, values = random.normal(size=(9, 3)), random.normal(size=9)
-    information = finish(Information(kernel).step([0, 1, 2], equations(design, values)))
+    information = step(None, [0, 1, 2], {}, equations(design, values))
     information.shift(2, 5.0)
-    given = finish(information.step([0, 2], known={1: 0.5}))
+    given = step(information, [0, 2], {1: 0.5})
 
     expected = np.linalg.lstsq(design[:, [0, 2]], values - 0.5 * design[:, 1])[0]
-    assert finish(given.estimates()) == pytest.approx({0: expected[0], 2: expected[1] - 5})
+    assert finish(given.estimates()) == close({0: expected[0], 2: expected[1] - 5})
+
+
+def searched(root, centre, most_failure_rate=1):
+    information = Information(column(100))
+    finish(information.step(information, list(range(len(root))), {}, equations(root, root @ centre)))
+    return finish(search(information, 1, most_failure_rate, 20000))
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -53,7 +75,7 @@ def test_search_agrees_with_brute_force(seed):
     centre = random.uniform(-50, 50, count)
     root = np.linalg.cholesky(np.linalg.inv(covariance)).T
 
-    found = finish(search(np.column_stack([root, root @ centre]).tolist()))
+    found = searched(root, centre)
 
     # Every vector as cheap as the claimed runner-up lies in this box.
     reach = np.sqrt(np.sum((root @ (found.second - centre)) ** 2) * np.diag(covariance)) + 1e-6
@@ -66,15 +88,5 @@ def test_search_agrees_with_brute_force(seed):
 
 
 def test_a_weak_model_is_not_searched():
-    assert finish(search([[1.0, 0.3]], most_failure_rate=0.1)) is None
-    assert finish(search([[10.0, 3.0]], most_failure_rate=0.1)).best == [0]
-
-
-def test_biases_add_to_the_covariance_and_leave_the_estimates():
-    random = np.random.default_rng(5)
-    design, values, shifts = random.normal(size=(9, 4)), random.normal(size=9), random.normal(size=(2, 4))
-    information = finish(Information(KERNELS[0]).step([0, 1, 2, 3], equations(design, values)))
-    loosened = finish(medium_baseline.loosened(information, [list(enumerate(row)) for row in shifts]))
-    expected = np.array(finish(information.covariance(range(4)))) + shifts.T @ shifts
-    assert np.array(finish(loosened.covariance(range(4)))) == pytest.approx(expected)
-    assert finish(loosened.estimates()) == pytest.approx(finish(information.estimates()))
+    assert searched(np.array([[1.0]]), [0.3], most_failure_rate=0.1) is None
+    assert searched(np.array([[10.0]]), [0.3], most_failure_rate=0.1).best == [0]

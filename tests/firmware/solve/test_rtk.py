@@ -13,6 +13,8 @@ from micrortk.gnss.navigation import KeplerEphemeris
 from micrortk.gnss.observations import HALF_CYCLE, SLIP
 from micrortk.gnss.signals import GLONASS, is_beidou_geostationary, system_of
 from micrortk.gnss.solution import DGPS, FLOAT, NO_BASE, NO_BASE_POSITION, SINGLE, WRONG_BASE_POSITION
+from micrortk.gnss.table import signal_name
+from micrortk.solve.rtk.signals import HELD
 from micrortk_host.simulator import BaseChange, Latency, LinkOutage, Scenario, Slip
 
 DRIVE = Scenario(duration_s=26, path="drive", systems="GE")
@@ -22,17 +24,28 @@ QUIET, ACTIVE = 1, 4  # Times the usual ionosphere.
 each_profile = pytest.mark.parametrize("profile", ["host", "pico"])
 
 
-def locks(engine):
-    tracks = engine.solver.sky.tracks.values()
-    return {(track.satellite, arc.signal): arc.lock for track in tracks for arc in track.arcs if arc.lock}
+def slots(engine):
+    """By satellite and signal, those that have an ambiguity."""
+    signals = engine.solver.rtk.signals
+    return {
+        (signals.satellite(slot), signal_name(signals.rover_signal[slot])): slot
+        for slot in range(signals.size)
+        if signals.ambiguity[slot]
+    }
 
 
 def watched(scenario, stream=None, **choices):
-    """A run, and for each of its epochs each signal's lock and integer."""
+    """A run, and for each of its epochs each signal's ambiguity and integer."""
     history = []
 
     def watch(engine, _):
-        history.append({key: (lock, lock.integer) for key, lock in locks(engine).items()})
+        signals = engine.solver.rtk.signals
+        history.append(
+            {
+                key: (signals.ambiguity[slot], signals.integer[slot] if signals.status[slot] else None)
+                for key, slot in slots(engine).items()
+            }
+        )
 
     return Run(scenario, stream, watch=watch, **choices), history
 
@@ -184,7 +197,7 @@ def test_a_slip_flagged_on_an_unused_measurement_is_remembered(lacking, receiver
         epoch.observations = own
     run, history = watched(DRIVE, stream)
     run.assert_fixed_from(16)
-    assert history[17][satellite, "1C"][0] is not history[14][satellite, "1C"][0]
+    assert history[17][satellite, "1C"][0] != history[14][satellite, "1C"][0]
     assert history[17][satellite, own[1].signal] == history[14][satellite, own[1].signal]
 
 
@@ -320,8 +333,9 @@ def test_a_new_ephemeris_is_no_slip(profile, rate_hz):
     run, history = watched(scenario, with_new_issues(stream, 12, changed, _2=50, _15=60), profile=profile)
     run.assert_fixed_from(SETTLED_S)
     for satellite in changed:
-        assert run.engine.solver.sky.tracks[satellite].jump_um
-        assert history[-1][satellite, "1C"][0] is history[11 * rate_hz][satellite, "1C"][0]
+        satellites = run.engine.solver.satellites
+        assert satellites.jump_um[satellites.place_of[satellite] - 1]
+        assert history[-1][satellite, "1C"][0] == history[11 * rate_hz][satellite, "1C"][0]
 
 
 def glonass_integers(history):
@@ -338,7 +352,7 @@ def test_glonass_between_unlike_receivers(given, bias_m):
     run.assert_fixed_from(SETTLED_S)
     assert given or glonass_integers(history[30]) == 0
     assert glonass_integers(history[-1]) >= 10 and run.errors_m[-1] < 0.03
-    assert run.engine.solver.rtk.base.glonass_biases_m == pytest.approx({"1": bias_m, "2": bias_m}, abs=0.003)
+    assert run.engine.solver.rtk.base.glonass_biases_m == pytest.approx({0: bias_m, 1: bias_m}, abs=0.003)
 
 
 @pytest.mark.parametrize("receiver", ["TRIMBLE NETR9", "U-BLOX"])
@@ -370,15 +384,16 @@ def test_a_held_fix_made_wrong_is_dropped_within_seconds(systems, bands, profile
     def spoil(engine, solution):
         """Gives the phases the integers of the wrong place that suits them best."""
         if solution.tag_ns == scenario.start_ns + 60 * 10**9:
-            spoiled.extend(lock for lock in locks(engine).values() if lock.integer is not None)
+            signals = engine.solver.rtk.signals
+            spoiled.extend(slot for slot in slots(engine).values() if signals.status[slot])
             slopes = np.array(
-                [np.divide(one.arc.track.sight.gradient, one.arc.wavelength_m) for one in spoiled]
+                [[axis[slot] / signals.wavelength_m[slot] for axis in signals.gradients] for slot in spoiled]
             )
             shifts_m = np.random.default_rng(1).uniform(-1, 1, (50000, 3))
             cycles = shifts_m[np.linalg.norm(shifts_m, axis=1) > 0.3] @ (slopes - slopes[0]).T
             best = cycles[np.std(cycles - cycles.round(), axis=1).argmin()]
-            for lock, step in zip(spoiled, best, strict=True):
-                lock.hold(lock.integer + round(step), True)
+            for slot, step in zip(spoiled, best, strict=True):
+                signals.hold(slot, HELD, signals.integer[slot] + round(step))
 
     run = Run(scenario, watch=spoil, profile=profile)
     assert run.fixed[60] and len(spoiled) >= 7, run
@@ -534,13 +549,13 @@ def test_an_impossible_orbit_yields_no_wrong_fix(steps, time_s, profile, bits):
 
 
 @pytest.mark.parametrize("profile", ["pico", "esp32"])
-def test_a_board_follows_twelve_satellites_on_two_bands_and_keeps_to_them(profile):
+def test_a_board_follows_sixteen_satellites_on_two_bands_and_keeps_to_them(profile):
     scenario = replace(DRIVE, systems="GRECJ", duration_s=60)
     run, history = watched(scenario, profile=profile)
     run.assert_fixed_from(20)
-    assert all(len(one.satellites) >= 11 for one in run.solutions[20:])
-    assert len(run.solutions[-1].satellites) == 12 and len(history[-1]) == 24
-    assert len({satellite for signals in history[10:] for satellite, _ in signals}) <= 14
+    assert all(len(one.satellites) >= 15 for one in run.solutions[20:])
+    assert len(run.solutions[-1].satellites) == 16 and len(history[-1]) == 32
+    assert len({satellite for signals in history[10:] for satellite, _ in signals}) <= 18
 
 
 @pytest.mark.parametrize("rate_hz", [1, 5])

@@ -10,7 +10,7 @@ from micrortk.gnss.observations import Epoch
 from micrortk.gnss.solution import FIXED
 from micrortk.gnss.time import from_calendar
 from micrortk.protocols.stream import Decoder
-from micrortk.solve.config import PROFILES, Config
+from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
 from micrortk_host.checking import float32
 from micrortk_host.checking.hil.playlist import from_simulation
@@ -77,7 +77,7 @@ def solve(scenario, profile, **choices):
     simulation = Simulation(scenario)
     playlist = from_simulation(simulation, {"profile": profile, **choices})
     config = float32.load("micrortk.solve.config").Config(**playlist.choices)
-    engine = float32.load("micrortk.solve.engine", PROFILES[profile].arrays).Engine(config)
+    engine = float32.load("micrortk.solve.engine", profile == "host").Engine(config)
     solutions = []
     for role, burst in playlist.in_order():
         if role == "base":
@@ -158,7 +158,7 @@ def test_satellites_that_the_decoders_pass_over_change_no_result(rate_hz):
         for record in decoders[role].feed(burst.data):
             add = getattr(wide, f"add_{role}") if isinstance(record, Epoch) else wide.add_navigation
             expected += filter(None, [add(record)])
-    assert len(narrow.rover_decoder.wanted) == len(narrow.base_decoder.wanted) == 12
+    assert [np.count_nonzero(one.wanted) for one in (narrow.rover_decoder, narrow.base_decoder)] == [16, 16]
     assert found[-1].quality == FIXED
     assert [vars(each) for each in found] == [vars(each) for each in expected]
 

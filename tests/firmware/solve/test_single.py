@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from engine_runs import Run, epochs, events, matrix, observations, squared_sigmas, strongest
+from engine_runs import Run, epochs, events, observations, squared_sigmas, strongest
 from micrortk.gnss.geodesy import Place, moved
 from micrortk.gnss.solution import FAILED_TEST, NO_EPHEMERIS, NONE, POOR_GEOMETRY, SINGLE, TOO_FEW_SATELLITES
-from micrortk.numeric.least_squares import Fit, chi_square_limit, robust_fit
-from micrortk.solve import coasting
-from micrortk.solve.geometry import Viewpoint
+from micrortk.gnss.table import HAS_CODE, ObservationTable
+from micrortk.solve.satellites.lines_of_sight import LinesOfSight
+from micrortk.solve.satellites.table import Satellites
 from micrortk_host.simulator import Outlier, Scenario
 
 LIGHT_MPS = 299792458
@@ -191,49 +191,50 @@ def test_doppler_outliers_are_left_out():
     assert [one.clock_drift_mps for one in run.solutions] == pytest.approx(true_drifts_mps(run), abs=0.15)
 
 
-@pytest.fixture(scope="module")
-def sight_at():
-    """The satellites in view, and their sights by time of reception and offset from the rover."""
-    scenario = replace(EXACT, systems="GRECJ")
-    run, epoch = single(scenario), epochs(events(scenario), "rover")[0]
-    models = run.engine.models
+class Viewer:
+    """Lines of sight to all satellites in view, by time of reception and offset from the rover."""
 
-    def sight(satellite, time_s, offset_m=(0, 0, 0), airless=False):
-        viewpoint = Viewpoint(models, epoch, moved(run.truths[0].position_um, offset_m), airless)
-        flight_ns = 0
-        for _ in range(4):
-            sent_ns = epoch.time_ns + round(time_s * 1e9) - flight_ns
-            state = models.orbits.state(satellite, sent_ns)
-            found = viewpoint.sight(state)
-            flight_ns = (found.predicted_um + state.clock_um) * 1000 // LIGHT_MPS
-        return found, viewpoint, sent_ns
+    def __init__(self, life_ms, troposphere="saastamoinen"):
+        scenario = replace(EXACT, systems="GRECJ")
+        run = single(scenario, troposphere=troposphere)
+        self.start, self.position_um = epochs(events(scenario), "rover")[0], run.truths[0].position_um
+        satellites, self.table = Satellites(64), ObservationTable()
+        for satellite in run.solutions[0].satellites:
+            satellites.join(satellite, 0)
+            self.table.code_um[self.table.add(satellite, 3, HAS_CODE, 45)] = 0
+        self.table.station = self.start.station
+        self.lines = LinesOfSight(satellites, run.engine.models, 0, life_ms)
 
-    return run.solutions[0].satellites, sight
+    def look(self, time_s, offset_m=(0, 0, 0), codes_um=None):
+        """The ranges and their rates. Without codes, it finds those that a perfect receiver would measure."""
+        lines, count = self.lines, self.table.count
+        self.table.time_ns = self.start.time_ns + round(time_s * 1e9)
+        for _ in range(1 if codes_um else 4):
+            self.table.code_um[:count] = codes_um or lines.predicted_um[:count]
+            lines.take(self.table, 2000 + round(1000 * time_s))
+            lines.view(moved(self.position_um, offset_m), not codes_um)
+        return lines.predicted_um[:count], np.array(lines.rate_mps[:count])
 
 
-def test_the_range_rate_is_the_derivative_of_the_range(sight_at):
-    satellites, sight = sight_at
-    for satellite in satellites:
-        before, now, after = (sight(satellite, time_s, airless=True)[0] for time_s in (0.5, 1, 1.5))
-        # The Earth's rotation adds up to 6 mm/s, and the light's travel 2 mm/s.
-        assert now.rate_mps == pytest.approx((after.predicted_um - before.predicted_um) * 1e-6, abs=1e-4)
+def test_the_range_rate_is_the_derivative_of_the_range():
+    viewer = Viewer(0, "off")
+    (before_um, _), (_, rates_mps), (after_um, _) = (viewer.look(time_s) for time_s in (0.5, 1, 1.5))
+    # The Earth's rotation adds up to 6 mm/s, and the light's travel 2 mm/s.
+    assert rates_mps == pytest.approx(np.subtract(after_um, before_um) * 1e-6, abs=1e-4)
 
 
 @pytest.mark.parametrize(("speed_mps", "within_mm"), [(10, 0.4), (50, 2)])
-def test_a_coasting_sight_stays_with_a_fresh_one(sight_at, speed_mps, within_mm):
-    satellites, sight = sight_at
+def test_an_extrapolated_range_stays_with_an_exact_one(speed_mps, within_mm):
+    perfect, exact, extrapolating = Viewer(0), Viewer(0), Viewer(2000)
+    step_m = np.array(Place(exact.position_um).from_enu((0.6, 0.8, 0))) * speed_mps * 0.2
     misses_mm = []
-    for satellite in satellites:
-        coasted, viewpoint, last_ns = sight(satellite, 0)
-        derivatives = coasting.derivatives(coasted, viewpoint)
-        step_m = np.array(viewpoint.place.from_enu((0.6, 0.8, 0))) * speed_mps * 0.2
-        for step in range(1, coasting.LIFE_MS // 200):
-            fresh, _, sent_ns = sight(satellite, 0.2 * step, tuple(step * step_m))
-            coasted = coasting.coast(coasted, derivatives, (sent_ns - last_ns) * 1e-9, tuple(step_m))
-            last_ns = sent_ns
-        misses_mm.append(abs(coasted.predicted_um - fresh.predicted_um) / 1000)
-        assert coasted.rate_mps == pytest.approx(fresh.rate_mps, abs=0.001)
-    assert max(misses_mm) < within_mm
+    for step in range(25):
+        view = 0.2 * step, tuple(step * step_m)
+        codes_um, _ = perfect.look(*view)
+        (ranges_um, rates_mps), expected = extrapolating.look(*view, codes_um), exact.look(*view, codes_um)
+        misses_mm.append(np.abs(np.subtract(ranges_um, expected[0])).max() / 1000)
+        assert rates_mps == pytest.approx(expected[1], abs=0.001)
+    assert 0 < max(misses_mm) < within_mm
 
 
 def test_dop_is_that_of_the_satellites_used():
@@ -259,33 +260,3 @@ def test_diagnostics_show_the_faulty_satellite():
     line = np.subtract(state.position_um, solution.position_um) * 1e-6
     sine = line @ Place(solution.position_um).up / np.linalg.norm(line)
     assert highest[2] == pytest.approx(math.degrees(math.asin(sine)), abs=0.01)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_a_fit_is_weighted_least_squares(seed):
-    random = np.random.default_rng(seed)
-    rows = [
-        (tuple(random.normal(size=3)), random.normal(), random.uniform(0.1, 9), index % 3, index)
-        for index in range(9 + seed)
-    ]
-    fit = Fit(rows)
-    design = np.array([[*row[0], *np.eye(3)[row[3]]] for row in fit.measurements])
-    values, weights = np.array([row[1:3] for row in fit.measurements]).T
-    covariance = np.linalg.inv(design.T * weights @ design)
-    estimates = covariance @ (design.T * weights) @ values
-    residuals = values - design @ estimates
-    assert [*fit.offset, *map(fit.clock, range(3))] == pytest.approx(estimates)
-    assert matrix(fit.covariance) == pytest.approx(covariance[:3, :3])
-    assert (fit.chi_square, fit.redundancy) == pytest.approx((weights @ residuals**2, len(rows) - 6))
-    spreads = np.maximum(1 / weights - np.diag(design @ covariance @ design.T), 0.01 / weights)
-    assert fit.scores() == pytest.approx(residuals / np.sqrt(spreads))
-
-
-def test_a_fit_in_one_plane_is_not_solved():
-    rows = [((math.cos(index), math.sin(index), 0.5), 0.0, 1.0, 0, index) for index in range(8)]
-    assert robust_fit(rows, 3).redundancy < 0
-
-
-@pytest.mark.parametrize(("freedom", "tabled"), [(1, 10.828), (5, 20.515), (30, 59.703)])
-def test_the_chi_square_limit_is_the_tables(freedom, tabled):
-    assert chi_square_limit(freedom) == pytest.approx(tabled, rel=0.035)

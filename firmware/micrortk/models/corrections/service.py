@@ -7,27 +7,29 @@ ones do not share an origin.
 import math
 
 from micrortk.gnss.geodesy import Place, difference_m, norm
-from micrortk.gnss.signals import GALILEO, satellite_name, system_of
+from micrortk.gnss.observations import to_epoch
+from micrortk.gnss.signals import GALILEO, SYSTEM_LETTERS, satellite_name, system_of
 from micrortk.gnss.solution import SINGLE
 from micrortk.gnss.time import BEIDOU_BEHIND_GPS_S, SECOND_NS, WEEK_S
 from micrortk.models.orbits.broadcast import BroadcastOrbits
+from micrortk.numeric.columns import column, index_column
 from micrortk.numeric.compiler import const
 from micrortk.numeric.least_squares import Fit
+from micrortk.numeric.symmetric import trace
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from micrortk.gnss.observations import Epoch, Observation
+    from micrortk.gnss.table import ObservationTable
     from micrortk.models.orbits.state import SatelliteState
-    from micrortk.numeric.least_squares import Measurement
-    from micrortk.solve.config import Config
 
 _HOUR_NS = 3600 * SECOND_NS
 _MOST_PDOP = const(6)  # Beyond this, a plain position from all the satellites is the better one.
 
 
-def install(models: "Any", config: "Config") -> None:
+def install(models: "Any", config: "Any") -> None:
     """Put the corrections that `config` names in place of the engine's plain models."""
     if config.corrections == "sbas":
         from micrortk.models.corrections.sbas.corrections import SbasCorrections
@@ -48,7 +50,7 @@ class Corrections:
     service = ""
     active_quality = SINGLE
 
-    def __init__(self, models: "Any", config: "Config") -> None:
+    def __init__(self, models: "Any", config: "Any") -> None:
         self.active = False
         self.quality = SINGLE
         self._config = config
@@ -61,8 +63,9 @@ class Corrections:
         self._missing: dict[str, set[int]] = {}
         self._epochs = self._active_epochs = 0
 
-    def prepare(self, epoch: "Epoch", place: Place | None) -> None:
+    def prepare(self, table: "ObservationTable", place: Place | None) -> None:
         """Called before each rover epoch, with the last position if there is one."""
+        epoch = to_epoch(table)
         heard = {observation.satellite for observation in epoch.observations}
         for satellite in self._followed - heard:
             self._followed.remove(satellite)
@@ -112,7 +115,7 @@ class Corrections:
 
     def _suffice(self, epoch: "Epoch", place: Place | None) -> bool:
         """Whether the corrected satellites are well spread, and one more than a position needs."""
-        sights: list[Measurement] = []
+        sights: list[tuple[tuple[float, float, float], int]] = []
         clocks = set()
         previous = None
         for observation in epoch.observations:
@@ -125,7 +128,7 @@ class Corrections:
             direction = state and self._direction(state, epoch.time_ns, place)
             if not direction:
                 continue
-            sights.append((direction, 0.0, 1.0, system_of(satellite), None))
+            sights.append((direction, system_of(satellite)))
             clocks.add(letter)
             if len(sights) >= 4 + len(clocks) and (place is None or _are_spread(sights)):
                 return True
@@ -187,9 +190,16 @@ class Corrections:
         return orbits.ephemeris(satellite, time_ns) if orbits else None
 
 
-def _are_spread(sights: "list[Measurement]") -> bool:
-    fit = Fit(sights)
-    return fit.redundancy > 0 and sum(fit.covariance[:3]) <= _MOST_PDOP * _MOST_PDOP
+def _are_spread(sights: list[tuple[tuple[float, float, float], int]]) -> bool:
+    """Of directions, each with its system."""
+    size = len(sights) + len(SYSTEM_LETTERS)
+    fit, weights, systems = Fit(size), column(size), index_column(size)
+    xs, ys, zs = column(size), column(size), column(size)
+    for slot, (direction, systems[slot]) in enumerate(sights):
+        xs[slot], ys[slot], zs[slot] = direction
+        weights[slot] = 1
+    fit.solve(list(range(len(sights))), (xs, ys, zs), weights, weights, systems, 0, 1)
+    return fit.redundancy > 0 and trace(fit.covariance) <= _MOST_PDOP * _MOST_PDOP
 
 
 def _matches(ephemeris: "Any", issue: int, toe_rule: tuple[int, int] | None) -> bool:

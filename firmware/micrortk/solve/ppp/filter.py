@@ -13,15 +13,16 @@ import math
 from micrortk.gnss.geodesy import Place, difference_m, dot, moved, norm
 from micrortk.numeric.compiler import const
 from micrortk.numeric.information import Information, finish
-from micrortk.solve.geometry import Viewpoint
 from micrortk.solve.ppp.arc import Arc
 from micrortk.solve.ppp.ranges import Ranges
+from micrortk.solve.satellites.lines_of_sight import LinesOfSight
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from micrortk.numeric.information import Equation, Kernel
+    from micrortk.numeric.information import Equation
+    from micrortk.numeric.storage import Column
 
     Terms = list[tuple[int, float]]
 
@@ -61,9 +62,9 @@ class Observed:
 class PppFilter:
     """A state is a number, used once: one that wanders is succeeded by a new one that is tied to it."""
 
-    def __init__(self, kernel: "Kernel", static: bool, combined: bool) -> None:
+    def __init__(self, block: "Column", static: bool, combined: bool) -> None:
         self._static, self._combined = static, combined
-        self.information = Information(kernel)
+        self.information = Information(block)
         self.estimates: dict[int, float] = {}
         self.used: list[Observed] = []
         self.origin_um = (0, 0, 0)
@@ -74,10 +75,10 @@ class PppFilter:
         self._ties: list[Equation] = []
         self._zenith_due_s = self._slow_due_s = 0.0
 
-    def update(self, arcs: list[Arc], seen: list[Ranges], viewpoint: Viewpoint, elapsed_s: float) -> bool:
+    def update(self, arcs: list[Arc], seen: list[Ranges], lines: LinesOfSight, elapsed_s: float) -> bool:
         """Take in an epoch. False if it disagrees with the past in more ways than can be told apart."""
         self._ties = []
-        self._predict_position(viewpoint)
+        self._predict_position(lines)
         self._predict_common(arcs, seen, elapsed_s)
         groups: dict[Any, list[Ranges]] = {}
         for ranges in seen:
@@ -89,9 +90,9 @@ class PppFilter:
             datum_m = _median([ranges.steps_m[0] for ranges in members if ranges.steps_m] or [0.0])
             for ranges in members:
                 self._predict_arc(ranges, datum_m)
-                geometry = self._geometry(ranges, viewpoint.place) + [(clocks[-1], 1.0)]
+                geometry = self._geometry(ranges, lines.place) + [(clocks[-1], 1.0)]
                 lead_m = (ranges.clock_um - clock_um) * 1e-6
-                lead_m += dot(ranges.sight.gradient, difference_m(viewpoint.position_um, self.origin_um))
+                lead_m += dot(ranges.track.gradient, difference_m(lines.position_um, self.origin_um))
                 observed += self._observe(ranges, geometry, lead_m, elapsed_s)
 
         states = clocks + [arc.ionosphere for arc in arcs] + self.troposphere
@@ -117,9 +118,9 @@ class PppFilter:
         self._ties.append((((self._count, 1.0), (state, -1.0)), step, math.sqrt(variance)))
         return self._count
 
-    def _predict_position(self, viewpoint: Viewpoint) -> None:
+    def _predict_position(self, lines: LinesOfSight) -> None:
         if not (self._static and self.position):
-            self.origin_um = viewpoint.position_um
+            self.origin_um = lines.position_um
             self.position = [self._start(300.0) for _ in range(3)]
             return
         offset_m = tuple([self.estimates[state] for state in self.position])
@@ -188,14 +189,14 @@ class PppFilter:
             arc.wide_lane = self._walk(arc.wide_lane, 0.05**2, cycles[0] - cycles[1])
 
     def _geometry(self, ranges: Ranges, place: Place) -> "Terms":
-        sight = ranges.sight
+        track = ranges.track
         zenith, east, north = self.troposphere
         # Chen and Herring's (1997) mapping of a gradient, without the azimuth's trigonometry.
-        tilt = 1 / (sight.sin_elevation**2 + 0.0032) if sight.wet_mapping else 0.0
-        return list(zip(self.position, sight.gradient)) + [
-            (zenith, sight.wet_mapping),
-            (east, tilt * dot(place.east, sight.direction)),
-            (north, tilt * dot(place.north, sight.direction)),
+        tilt = 1 / (track.sin_elevation**2 + 0.0032) if track.wet_mapping else 0.0
+        return list(zip(self.position, track.gradient)) + [
+            (zenith, track.wet_mapping),
+            (east, tilt * dot(place.east, track.direction)),
+            (north, tilt * dot(place.north, track.direction)),
         ]
 
     def _observe(self, ranges: Ranges, geometry: "Terms", lead_m: float, elapsed_s: float) -> list[Observed]:
@@ -270,7 +271,11 @@ class PppFilter:
 
     def _step(self, states: list[int], observed: list[Observed]) -> Information:
         equations = self._ties + [equation for one in observed for equation in one.equations]
-        return finish(self.information.step(states, equations))
+        tied = {state for terms, _, _ in self._ties for state, _ in terms}
+        result = Information(self.information.block)
+        # The position comes first, as what changes least: the last states are eliminated first.
+        finish(result.step(self.information, states[::-1], {}, equations, sorted(tied - set(states))))
+        return result
 
 
 def _suspects(observed: list[Observed], estimates: dict[int, float]) -> list[Observed]:

@@ -1,17 +1,17 @@
 """What is left of a satellite's codes and phases once everything that can be modelled is taken off."""
 
 from micrortk.gnss.geodesy import dot, norm
-from micrortk.gnss.observations import Epoch
+from micrortk.gnss.observations import Observation
 from micrortk.gnss.signals import GLONASS
+from micrortk.gnss.table import signal_code
 from micrortk.models.earth.gravity import gravitational_delay_m
 from micrortk.models.earth.sun_moon import sun
 from micrortk.models.orbits.attitude import is_yaw_nominal, nominal_axes, wind_up_cycles
-from micrortk.solve.geometry import Viewpoint
-from micrortk.solve.models import Models
-from micrortk.solve.noise import CODE_VARIANCE_M2, PHASE_VARIANCE_M2, strength_factor
+from micrortk.solve.error_models import CODE_VARIANCE_M2, PHASE_VARIANCE_M2, weakness
 from micrortk.solve.ppp.arc import Arc
 from micrortk.solve.ppp.signals import Choice
-from micrortk.solve.tracking import Track
+from micrortk.solve.ppp.track import Track
+from micrortk.solve.satellites.lines_of_sight import LinesOfSight
 
 # How a satellite is described when its source cannot: no block, a clock good to 1 cm, one product.
 STREAMED = "", 0.01**2, None
@@ -25,6 +25,10 @@ _UNKNOWN_BIAS_VARIANCE_M2 = 0.5**2
 _CHANNEL_BIAS_VARIANCE_M2 = 2.0**2  # A receiver delays each GLONASS channel's code differently.
 
 
+def strength_factor(observation: Observation) -> float:
+    return weakness(signal_code(observation.signal), observation.strength_dbhz or 0) / 16
+
+
 def code_variance_m2(track: Track, choice: Choice) -> float:
     return CODE_VARIANCE_M2 * (track.noise + strength_factor(choice.phases[0]))
 
@@ -33,11 +37,10 @@ class Ranges:
     """Observed less predicted, for each band, and less `clock_um`."""
 
     def __init__(self, arc: Arc, track: Track, choice: Choice, elapsed_s: float) -> None:
-        assert track.sight.state  # `RangeModel.describe` has seen to it.
-        self.arc, self.sight, self.state = arc, track.sight, track.sight.state
+        self.arc, self.track, self.state = arc, track, track.state
         self.elapsed_s = elapsed_s  # Since the satellite was last used.
         self.orbit_variance_m2 = 0.0
-        self.clock_um = (choice.codes[0].code_um or 0) - track.sight.predicted_um
+        self.clock_um = (choice.codes[0].code_um or 0) - track.predicted_um
         self.codes_m: list[float] = []
         self.phases_m: list[float] = []
         self.code_variance_m2 = code_variance_m2(track, choice)
@@ -53,10 +56,11 @@ class Ranges:
 class RangeModel:
     """One epoch's models."""
 
-    def __init__(self, models: Models, epoch: Epoch, viewpoint: Viewpoint) -> None:
-        self._models, self._viewpoint, self._time_ns = models, viewpoint, epoch.time_ns
-        self._to_sun = sun(epoch.time_ns)[0]
-        self._radius_m = norm(_metres(viewpoint.position_um))
+    def __init__(self, lines: LinesOfSight) -> None:
+        self._models = models = lines.models
+        self._lines, self._time_ns = lines, lines.table.time_ns
+        self._to_sun = sun(self._time_ns)[0]
+        self._radius_m = norm(_metres(lines.position_um))
         # What models.precise_interfaces describes; any of it may be missing.
         self._describe, self._knows_code_bias, self._phase_bias_m, self._antenna_m = (
             getattr(models.orbits, name, None)
@@ -66,29 +70,27 @@ class RangeModel:
         if not models.site:
             from micrortk.models.earth.solid_tide import solid_tide_m
 
-            self._tide_m = solid_tide_m(epoch.time_ns, viewpoint.place)
+            self._tide_m = solid_tide_m(self._time_ns, lines.place)
 
     def describe(self, track: Track) -> tuple[str, float, object] | None:
         """As PreciseOrbits.describe; None also for a satellite whose attitude is not known."""
-        state = track.sight.state
-        if not state:
-            return None
+        state = track.state
         described: tuple[str, float, object] | None = STREAMED
         if self._describe:
             described = self._describe(track.satellite, self._time_ns)
-        is_broadcast = hasattr(state.origin, "issue")
+        is_broadcast = isinstance(state.origin, bytearray) or hasattr(state.origin, "issue")
         if not described or is_broadcast or state.variance_m2 > _MOST_ORBIT_VARIANCE_M2:
             return None
         steady = is_yaw_nominal(_metres(state.position_um), state.velocity_mps, self._to_sun, described[0])
         return described if steady else None
 
     def fill(self, ranges: Ranges, choice: Choice, described: tuple[str, float, object]) -> None:
-        arc, sight, time_ns, place = ranges.arc, ranges.sight, self._time_ns, self._viewpoint.place
-        position_m, direction = _metres(ranges.state.position_um), sight.direction
+        arc, track, time_ns, place = ranges.arc, ranges.track, self._time_ns, self._lines.place
+        position_m, direction = _metres(ranges.state.position_um), track.direction
         axes = nominal_axes(position_m, self._to_sun)
         arc.wind_up_cycles = wind_up_cycles(axes, place, direction, arc.wind_up_cycles)
         to_receiver = -dot(axes[0], direction), -dot(axes[1], direction), -dot(axes[2], direction)
-        range_m = dot(position_m, direction) - self._radius_m * sight.sin_elevation
+        range_m = dot(position_m, direction) - self._radius_m * track.sin_elevation
         common_m = gravitational_delay_m(norm(position_m), self._radius_m, range_m) - dot(
             self._tide_m, direction
         )
@@ -100,14 +102,14 @@ class RangeModel:
             ranges.code_bias_variance_m2 += _CHANNEL_BIAS_VARIANCE_M2
         if not arc.ionosphere and len(choice.phases) == 1 and self._models.ionosphere:
             ranges.ionosphere = self._models.ionosphere.delay(time_ns, place, look[0], look[1])
-        site, origin_um = self._models.site, sight.predicted_um + ranges.clock_um
+        site, origin_um = self._models.site, track.predicted_um + ranges.clock_um
         biases_m = []
         for code, phase, phase_um, wavelength_m in zip(
             choice.codes, choice.phases, arc.phases_um, arc.wavelengths_m
         ):
             delay_m = common_m
             if site:
-                delay_m += site.antenna_m(self._viewpoint.station, phase, look[0], look[1])
+                delay_m += site.antenna_m(self._lines.table.station, phase, look[0], look[1])
             if self._antenna_m:
                 delay_m += self._antenna_m(phase, time_ns, to_receiver)
             code_bias_m = self._models.orbits.code_bias_m(code, time_ns)

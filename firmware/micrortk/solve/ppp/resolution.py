@@ -8,7 +8,6 @@ import math
 from micrortk.numeric.compiler import const
 from micrortk.numeric.information import Information, finish
 from micrortk.numeric.integer_search import Candidates, search
-from micrortk.numeric.vectors import from_values
 from micrortk.solve.ppp.arc import Arc
 from micrortk.solve.ppp.filter import PppFilter
 from micrortk.solve.ppp.ranges import Ranges
@@ -17,7 +16,8 @@ _LEAST_SINE = 0.2
 _MOST_WIDE_LANE_SIGMA = 0.15  # Cycles; with the next, a wrong wide lane needs five sigmas.
 _MOST_WIDE_LANE_MISS = 0.25
 _FEWEST_INTEGERS = const(4)
-_MOST_AMBIGUITIES = const(24)
+MOST_AMBIGUITIES = const(24)
+_MOST_STEPS = const(20000)
 _MOST_SEARCHES = const(5)
 _MOST_FAILURE_RATE = 0.001
 # The filter takes each epoch's errors for new ones, but reflections and moist air last for minutes.
@@ -43,29 +43,31 @@ def resolve(float_filter: PppFilter, seen: list[Ranges], noise: float) -> tuple[
     """What is known of the position once integers are applied, and the search's ratio."""
     estimates, position = float_filter.estimates, float_filter.position
     ready = [ranges for ranges in seen if _is_ready(ranges)]
-    ready.sort(key=lambda ranges: -ranges.arc.wide_lane_information * ranges.sight.sin_elevation)
+    ready.sort(key=lambda ranges: -ranges.arc.wide_lane_information * ranges.track.sin_elevation)
     wide_lanes: dict[int, float] = {}
     for members in _by_group([ranges.arc for ranges in ready]):
         wide_lanes.update(_round_wide_lanes(members, estimates))
-    arcs = [ranges.arc for ranges in ready if ranges.arc.wide_lane in wide_lanes][:_MOST_AMBIGUITIES]
+    arcs = [ranges.arc for ranges in ready if ranges.arc.wide_lane in wide_lanes][:MOST_AMBIGUITIES]
     if len(arcs) <= _FEWEST_INTEGERS:
         return None
-    joint = finish(
-        float_filter.information.step([arc.ambiguity for arc in arcs] + position, known=wide_lanes)
-    )
-
-    trust = 1 / math.sqrt(noise)
+    joint = _given(float_filter.information, position + [arc.ambiguity for arc in arcs], wide_lanes)
     # If all together fail, one system's biases or antennas may be at fault; then each tries alone.
     groups = _by_group(arcs)
     for chosen in [arcs] + (groups if len(groups) > 1 else []):
-        found = _fix_narrow_lanes(joint, chosen, estimates, trust)
+        found = _fix_narrow_lanes(joint, chosen, estimates, noise)
         if found:
-            return finish(joint.step(position, known=found[0])), found[1]
+            return _given(joint, position, found[0]), found[1]
     return None
 
 
+def _given(information: Information, states: list[int], known: dict[int, float]) -> Information:
+    result = Information(information.block)
+    finish(result.step(information, states, known))
+    return result
+
+
 def _fix_narrow_lanes(
-    joint: Information, arcs: list[Arc], estimates: dict[int, float], trust: float
+    joint: Information, arcs: list[Arc], estimates: dict[int, float], noise: float
 ) -> tuple[dict[int, float], float] | None:
     """The integers of as many arcs as will pass, and the ratio. The most trusted arcs come first."""
     for _ in range(_MOST_SEARCHES):
@@ -77,13 +79,10 @@ def _fix_narrow_lanes(
         unknown = [arc.ambiguity for arc in arcs if arc.ambiguity not in integers]
         if len(unknown) < _FEWEST_INTEGERS:
             break
-        rows = finish(joint.step(unknown, known=integers)).rows
-        found = finish(
-            search([from_values([trust * value for value in row]) for row in rows], _MOST_FAILURE_RATE)
-        )
+        found = finish(search(_given(joint, unknown, integers), noise, _MOST_FAILURE_RATE, _MOST_STEPS))
         if found and _is_convincing(found):
             integers.update(zip(unknown, found.best))
-            return integers, found.ratio
+            return integers, found.ratio()
         doubtful = arcs[-1 - len(arcs) // 8 :]
         if found:
             changes = {state: a - b for state, a, b in zip(unknown, found.best, found.second)}
@@ -95,12 +94,12 @@ def _fix_narrow_lanes(
 def _is_convincing(found: Candidates) -> bool:
     """Far better than the next best, and as near to the float values as true integers are 19 times in 20."""
     count = len(found.best)
-    return found.ratio >= _LEAST_RATIO and found.cost < count + 2.6 * math.sqrt(count)
+    return found.ratio() >= _LEAST_RATIO and found.cost < count + 2.6 * math.sqrt(count)
 
 
 def _is_ready(ranges: Ranges) -> bool:
     is_settled = ranges.arc.wide_lane_information * _MOST_WIDE_LANE_SIGMA**2 > 1 and not ranges.arc.broken
-    return ranges.is_whole and is_settled and ranges.sight.sin_elevation > _LEAST_SINE
+    return ranges.is_whole and is_settled and ranges.track.sin_elevation > _LEAST_SINE
 
 
 def _by_group(arcs: list[Arc]) -> list[list[Arc]]:

@@ -1,24 +1,23 @@
 """Precise point positioning: centimetres from one receiver, given precise orbits and clocks."""
 
-import math
-
 from micrortk.gnss.diagnostics import SatelliteReport
 from micrortk.gnss.geodesy import moved
-from micrortk.gnss.observations import SLIP, Epoch
+from micrortk.gnss.observations import SLIP, Epoch, Observation, to_epoch
 from micrortk.gnss.solution import PPP, Solution
 from micrortk.models.atmosphere.niell import NiellTroposphere
+from micrortk.numeric.columns import column
 from micrortk.numeric.compiler import const
-from micrortk.numeric.information import best_kernel, finish
-from micrortk.solve.config import PROFILES, Config
-from micrortk.solve.geometry import Viewpoint
-from micrortk.solve.models import Models
+from micrortk.numeric.information import finish
+from micrortk.numeric.integer_search import block_size
+from micrortk.numeric.symmetric import trace
+from micrortk.solve.config import Config
 from micrortk.solve.ppp.arc import Arc
 from micrortk.solve.ppp.filter import PppFilter
 from micrortk.solve.ppp.ranges import RangeModel, Ranges, code_variance_m2
-from micrortk.solve.ppp.resolution import PhaseNoise, resolve
+from micrortk.solve.ppp.resolution import MOST_AMBIGUITIES, PhaseNoise, resolve
 from micrortk.solve.ppp.signals import Choice
-from micrortk.solve.single import dilution
-from micrortk.solve.tracking import Track
+from micrortk.solve.ppp.track import Track
+from micrortk.solve.single.solver import SinglePoint
 
 TOO_FEW_PRECISE = "too few satellites with phase and a precise orbit"
 NOT_CONVERGED = "PPP has not converged yet"
@@ -29,35 +28,37 @@ _MOST_FAILED_EPOCHS = const(3)
 
 
 class Ppp:
-    def __init__(self, config: Config, models: Models) -> None:
-        self._config, self._models = config, models
-        self._bands = min(config.bands, PROFILES[config.profile].bands)
+    def __init__(self, config: Config, single: SinglePoint) -> None:
+        self._config, self._single, self._lines = config, single, single.lines
+        self._states = single.lines.states = {}
+        self._bands = min(config.bands, config.capacities().bands)
+        self._block = column(max(config.capacities().block_floats, block_size(MOST_AMBIGUITIES)))
         self._last_ns: int | None = None
         self._interval_s = 0.0
         if config.troposphere == "saastamoinen":
-            models.troposphere = NiellTroposphere()
+            single.lines.models.troposphere = NiellTroposphere()
         self._start_over()
 
     def _start_over(self) -> None:
         config = self._config
-        kernel = best_kernel(PROFILES[config.profile].slices is not None)
-        self.filter = PppFilter(kernel, config.mode == "ppp-static", config.ionosphere == "free")
+        self.filter = PppFilter(self._block, config.mode == "ppp-static", config.ionosphere == "free")
         self._arcs: dict[int, Arc] = {}
         self._filtered_ns: int | None = None
         self._failed_epochs = 0
         self._noise = PhaseNoise()
 
-    def update(self, epoch: Epoch, tracks: list[Track], solution: Solution, viewpoint: Viewpoint) -> None:
+    def update(self, solution: Solution) -> None:
         """Raise a single-point solution to a precise one, or give it the reason why not."""
+        epoch = to_epoch(self._lines.table)
         self._end_arcs(epoch)
-        seen = self._follow(epoch, tracks, viewpoint)
+        seen = self._follow(epoch)
         solution.reason = TOO_FEW_PRECISE
         if not seen:
             return
         elapsed_s = 30.0 if self._filtered_ns is None else (epoch.time_ns - self._filtered_ns) * 1e-9
         self._filtered_ns = epoch.time_ns
         arcs = [self._arcs[satellite] for satellite in sorted(self._arcs)]
-        if not self.filter.update(arcs, seen, viewpoint, elapsed_s):
+        if not self.filter.update(arcs, seen, self._lines, elapsed_s):
             solution.reason = INCONSISTENT
             self._failed_epochs += 1
             if self._failed_epochs == _MOST_FAILED_EPOCHS:  # A static antenna has been moved.
@@ -68,11 +69,9 @@ class Ppp:
             return
         self._failed_epochs = 0
         if self._report(seen, solution):
-            if used != set(solution.satellites):
-                solution.dop = dilution([track for track in tracks if track.satellite in used], viewpoint)
-            solution.satellites = sorted(used)
+            self._single.describe(solution, [one.track.slot for one in seen if one.arc.satellite in used])
             if self._config.diagnostics:
-                solution.sky = self._sky(seen, viewpoint)
+                solution.sky = self._sky(seen)
 
     def _end_arcs(self, epoch: Epoch) -> None:
         """Those whose receiver lost lock, and those not heard of for some epochs."""
@@ -88,11 +87,15 @@ class Ppp:
         oldest_ns = epoch.time_ns - int(max(_LONGEST_GAP_S, 1.5 * self._interval_s) * 1e9)
         self._arcs = {satellite: arc for satellite, arc in arcs.items() if arc.time_ns >= oldest_ns}
 
-    def _follow(self, epoch: Epoch, tracks: list[Track], viewpoint: Viewpoint) -> list[Ranges]:
+    def _follow(self, epoch: Epoch) -> list[Ranges]:
         """Continue or start each satellite's arc."""
-        model = RangeModel(self._models, epoch, viewpoint)
-        seen = []
-        for track in tracks:
+        model = RangeModel(self._lines)
+        observations: dict[int, list[Observation]] = {}
+        for observation in epoch.observations:
+            observations.setdefault(observation.satellite, []).append(observation)
+        seen, satellites = [], self._lines.satellites.satellite
+        for slot in sorted(self._lines.visible, key=lambda slot: satellites[slot]):
+            track = Track(self._lines, slot, self._states[slot], observations[satellites[slot]])
             choice, arc = Choice(track.observations, self._bands), self._arcs.get(track.satellite)
             if len(choice.phases) < (2 if self._config.ionosphere == "free" else 1):
                 continue
@@ -118,31 +121,24 @@ class Ppp:
             if fixed:
                 information, ratio = fixed
                 estimates = finish(information.estimates())
-        x, y, z = finish(information.covariance(float_filter.position))
-        if solution.covariance_m2 and x[0] + y[1] + z[2] > max(1.0, sum(solution.covariance_m2[:3])):
+        covariance_m2 = finish(information.covariance(float_filter.position))
+        if solution.covariance_m2 and trace(covariance_m2) > max(1.0, trace(solution.covariance_m2)):
             solution.reason = NOT_CONVERGED
             return False
         offset_m = tuple([estimates[state] for state in float_filter.position])
         solution.quality, solution.reason, solution.ratio = PPP, None, min(ratio, 999.9)
         solution.position_um = moved(float_filter.origin_um, offset_m)
-        solution.covariance_m2 = x[0], y[1], z[2], x[1], y[2], z[0]
+        solution.covariance_m2 = covariance_m2
         return True
 
-    def _sky(self, seen: list[Ranges], viewpoint: Viewpoint) -> list[SatelliteReport]:
-        residuals_m = {
-            (one.arc, one.is_phase): one.residuals(self.filter.estimates)[0] for one in self.filter.used
-        }
-        sky = []
-        for ranges in seen:
-            arc = ranges.arc
-            azimuth, elevation = map(math.degrees, viewpoint.place.azimuth_elevation(ranges.sight.direction))
-            sky.append(
-                SatelliteReport(
-                    arc.satellite,
-                    azimuth,
-                    elevation,
-                    residuals_m.get((arc, False)),
-                    residuals_m.get((arc, True)),
-                )
-            )
-        return sky
+    def _sky(self, seen: list[Ranges]) -> list[SatelliteReport]:
+        from micrortk.solve.diagnostics import satellite_report
+
+        reports = {ranges.arc: satellite_report(self._lines, ranges.track.slot) for ranges in seen}
+        for one in self.filter.used:
+            residual_m = one.residuals(self.filter.estimates)[0]
+            if one.is_phase:
+                reports[one.arc].phase_residual_m = residual_m
+            else:
+                reports[one.arc].code_residual_m = residual_m
+        return [reports[ranges.arc] for ranges in seen]

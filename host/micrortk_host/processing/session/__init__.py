@@ -10,7 +10,7 @@ from typing import Any
 
 from micrortk.gnss.signals import GLONASS, system_of
 from micrortk.gnss.time import DAY_S, SECOND_NS
-from micrortk.solve.config import PROFILES, Config
+from micrortk.solve.config import Config
 from micrortk_host import errors
 from micrortk_host.errors import UserError, Warn, ignore
 from micrortk_host.formats.inputs import Reader, is_epoch
@@ -150,7 +150,7 @@ class Session:
     ) -> tuple[Iterator[_Timed], Iterator[_Timed]]:
         """The rover's records, and all others in order of time."""
         config = self._config
-        on_host = PROFILES[config.profile].slices is None
+        on_host = config.capacities().ephemerides is None
         # A PC need not wait half a minute for a log's first ephemerides, as a board must.
         by_file = self._broadcast + self._logged if on_host else self._broadcast
         ephemerides = schedule.in_order(navigation.ephemerides(by_file))

@@ -1,0 +1,1 @@
+"""What carries out the operations of `columns`: machine code, plain Python, or ulab or numpy."""

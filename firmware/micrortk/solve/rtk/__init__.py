@@ -1,0 +1,1 @@
+"""Real-time kinematic positioning: the rover against a base."""

@@ -1,0 +1,1 @@
+"""The slow path: the float filter, and the search for the integers."""

@@ -1,0 +1,173 @@
+"""Rover minus base, signal by signal: the first step of every RTK epoch."""
+
+from micrortk.gnss.signals import scaled_wavelength
+from micrortk.gnss.table import BAND_SHIFT, HALF_CYCLE, HAS_CODE, HAS_PHASE, SLIP
+from micrortk.numeric.columns import add_product, add_scaled, clear, column, gather, inner, multiply
+from micrortk.numeric.compiler import const
+from micrortk.numeric.least_squares import put_centred
+from micrortk.solve.error_models import CODE_VARIANCE_M2, PHASE_VARIANCE_M2, weakness
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from micrortk.numeric.least_squares import Fit
+    from micrortk.numeric.storage import Column
+    from micrortk.solve.rtk.signals import Signals
+    from micrortk.solve.satellites.lines_of_sight import LinesOfSight
+
+_LOCK_PATIENCE_MS = const(5000)  # A phase may be missing this long and still be tested for continuity.
+_ORBIT_HEIGHT_M = const(20000000)
+# Phase variances add up in (0.1 mm)**2: small integers cost a board a third of what floats do.
+_VARIANCE_UNITS = const(100000000)
+_SIXTEENTH = const(39)  # Of PHASE_VARIANCE_M2.
+
+
+class Differences:
+    """Fills the signals' columns for the current epoch, and follows the clocks' difference."""
+
+    def __init__(self, signals: "Signals", lines: "LinesOfSight", max_age_s: float) -> None:
+        self.signals, self._lines = signals, lines
+        self.rows: list[int] = []  # Of the rover's table, by slot.
+        self.common: list[int] = []  # The slots that both receivers observe,
+        self.phases: list[int] = []  # and those of them that have a phase.
+        self.age_ms = self.last_ms = 0
+        self.change_m = column(signals.size)  # See `find_changes`.
+        self._max_age_ms = int(max_age_s * 1000)
+        self._origin_um = 0  # What is taken off all phases to make them small,
+        self._clock_m = 0.0  # and the rest of the clocks' difference.
+
+    def match(self) -> None:
+        """A slip flag counts even on an observation that this epoch will have no use for."""
+        signals, flags = self.signals, self._lines.table.flags
+        self.rows = signals.match(self._lines.table, signals.rover_signal)
+        for slot, row in enumerate(self.rows):
+            is_lost = signals.ambiguity[slot] and signals.seen_ms[slot] < self.last_ms - _LOCK_PATIENCE_MS
+            if is_lost or (row >= 0 and flags[row] & SLIP):
+                signals.restart(slot)
+
+    def form(self, baseline_m: float, atmosphere_m: float) -> None:
+        """`atmosphere_m` is how much of it may not cancel overhead."""
+        signals, lines, table = self.signals, self._lines, self._lines.table
+        self.last_ms = now_ms = lines.now_ms
+        self.age_ms = self._max_age_ms
+        self.common, self.phases, locked, phases_um = [], [], [], []
+        overhead = (2 * PHASE_VARIANCE_M2 + atmosphere_m * atmosphere_m) * _VARIANCE_UNITS
+        parallax = (
+            baseline_m / _ORBIT_HEIGHT_M
+        ) ** 2 * _VARIANCE_UNITS  # How much of an orbit's error is left.
+        clear(signals.locked)
+        clear(signals.weight)
+        for satellite in lines.visible:
+            shared = int(
+                lines.noise[satellite] * overhead + lines.satellites.variance_m2[satellite] * parallax
+            )
+            for slot in range(satellite * signals.bands, (satellite + 1) * signals.bands):
+                row, age_ms = self.rows[slot], now_ms - signals.base_ms[slot]
+                if row < 0 or abs(age_ms) > self._max_age_ms:
+                    continue
+                self.age_ms = min(self.age_ms, age_ms)
+                self.common.append(slot)
+                flags, base_flags = table.flags[row], signals.base_flags[slot]
+                if flags & base_flags & HAS_PHASE:
+                    self.phases.append(slot)
+                    sigma = table.phase_sigma_um[row] // 100  # The receiver's own estimate.
+                    stale = (
+                        age_ms // 100
+                    )  # Clocks and atmosphere spoil a base residual by about 1 mm a second.
+                    variance = shared + _SIXTEENTH * self._weakness(slot) + sigma * sigma + stale * stale
+                    signals.weight[slot] = _VARIANCE_UNITS / variance
+                    signals.is_whole[slot] = not (flags | base_flags) & HALF_CYCLE
+                    signals.scratch[slot] = age_ms
+                    if signals.ambiguity[slot]:
+                        signals.seen_ms[slot], signals.locked[slot] = now_ms, 1
+                        locked.append(slot)
+                        phases_um.append(self._phase_um(slot))
+        self._origin_um = put_centred(signals.phase_m, locked, phases_um)
+        multiply(self.change_m, signals.base_drift_mps, signals.scratch)
+        add_scaled(signals.phase_m, -0.001, self.change_m)
+        for target, source in zip(signals.gradients, lines.gradients):
+            gather(target, source, signals.satellite_slot)
+
+    def _weakness(self, slot: int) -> int:
+        signals = self.signals
+        at_rover = weakness(signals.rover_signal[slot], self._lines.table.strength_dbhz[self.rows[slot]])
+        return at_rover + weakness(signals.base_signal[slot], signals.base_strength_dbhz[slot])
+
+    def _phase_um(self, slot: int) -> int:
+        row, lines, signals = self.rows[slot], self._lines, self.signals
+        phase_um: int = lines.table.phase_um[row] - signals.base_phase_um[slot]
+        return phase_um - lines.range_um(slot // signals.bands, row)
+
+    def _code_um(self, slot: int) -> int:
+        row, lines, signals = self.rows[slot], self._lines, self.signals
+        code_um: int = lines.table.code_um[row] - signals.base_code_um[slot]
+        return code_um - lines.range_um(slot // signals.bands, row)
+
+    def fit_codes(self, fit: "Fit", rounds: int, factor: float) -> None:
+        signals, lines, weights = self.signals, self._lines, self.change_m
+        slots, codes_um = [], []
+        for slot in self.common:
+            if lines.table.flags[self.rows[slot]] & signals.base_flags[slot] & HAS_CODE:
+                slots.append(slot)
+                codes_um.append(self._code_um(slot))
+                noise = 2 * lines.noise[slot // signals.bands] + self._weakness(slot) / 4
+                weights[slot] = 1 / (CODE_VARIANCE_M2 * noise)
+        put_centred(signals.scratch, slots, codes_um)
+        fit.solve(slots, signals.gradients, signals.scratch, weights, signals.group, rounds, factor)
+
+    def find_changes(self, offset_m: "Sequence[float]", weights: "Column | None") -> None:
+        """Set `change_m` to what each locked phase has changed by, if the rover lies so far off the
+        linearisation point. With `weights`, their mean is first taken for the change of the clocks.
+        """
+        signals, scratch = self.signals, self.signals.scratch
+        scratch[:] = signals.phase_m
+        add_scaled(scratch, -1, signals.residual_m)
+        for gradient, step_m in zip(signals.gradients, offset_m):
+            add_scaled(scratch, -step_m, gradient)
+        multiply(self.change_m, scratch, signals.locked)
+        total = inner(weights, signals.locked) if weights else 0
+        if weights and total:
+            self._clock_m = inner(weights, self.change_m) / total
+        add_scaled(self.change_m, -self._clock_m, signals.locked)
+
+    def anchor(self) -> None:
+        """Accept the changes, so that the next epoch looks for slips against this position."""
+        add_product(self.signals.residual_m, self.change_m, self.signals.locked)
+
+    def lock(
+        self, offset_m: "Sequence[float]", code_slots: list[int], glonass_biases_m: dict[int, float]
+    ) -> None:
+        """Give each phase an ambiguity if it has none, which is about zero at that position."""
+        signals, now_ms = self.signals, self.last_ms
+        if code_slots and not inner(signals.locked, signals.locked):
+            # No phase carries the clock on, and GLONASS integers need it to a metre or so.
+            self._origin_um, self._clock_m = self._code_clock_um(offset_m, code_slots), 0
+        for slot in self.phases:
+            if not signals.ambiguity[slot]:
+                drift_um = int(1000 * signals.base_drift_mps[slot] * (now_ms - signals.base_ms[slot]))
+                phase_um = self._phase_um(slot) + signals.whole_cycles_um[slot] - drift_um - self._origin_um
+                expected_um = self._along_um(slot, offset_m) + int(1e6 * self._clock_m)
+                bias_m = glonass_biases_m.get(signals.rover_signal[slot] >> BAND_SHIFT, 0)
+                bias_um = int(1e6 * bias_m * (signals.glonass_channel(slot) or 0))
+                wavelength = scaled_wavelength(self._lines.table.carrier_hz[self.rows[slot]])
+                cycles = ((phase_um - expected_um - bias_um << 32) + (wavelength >> 1)) // wavelength
+                whole_um = (cycles * wavelength >> 32) + bias_um
+                signals.lock(slot, whole_um - signals.whole_cycles_um[slot], now_ms)
+                signals.phase_m[slot] = (phase_um - whole_um) * 1e-6
+                signals.residual_m[slot] = (phase_um - whole_um - expected_um) * 1e-6
+
+    def _code_clock_um(self, offset_m: "Sequence[float]", slots: list[int]) -> int:
+        """The median over the GLONASS codes on L1 if there are any, else over all."""
+        clocks_um: tuple[list[int], list[int]] = [], []
+        for slot in slots:
+            is_glonass = (
+                self.signals.glonass_channel(slot) is not None and self.signals.wavelength_m[slot] < 0.2
+            )
+            clocks_um[is_glonass].append(self._code_um(slot) - self._along_um(slot, offset_m))
+        chosen_um = sorted(clocks_um[True] or clocks_um[False])
+        return chosen_um[len(chosen_um) >> 1]
+
+    def _along_um(self, slot: int, offset_m: "Sequence[float]") -> int:
+        xs, ys, zs = self.signals.gradients
+        return int(1e6 * (xs[slot] * offset_m[0] + ys[slot] * offset_m[1] + zs[slot] * offset_m[2]))

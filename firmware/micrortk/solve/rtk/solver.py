@@ -1,0 +1,372 @@
+"""RTK's fast path: each rover epoch, in time linear in the number of signals.
+
+    differences -> slips -> position from the integers, else from float ambiguities, else from code
+
+The slow path, which finds those integers, is handed a snapshot whenever it is idle.
+"""
+
+from micrortk.gnss.geodesy import difference_m, norm
+from micrortk.gnss.signals import GLONASS
+from micrortk.gnss.solution import DGPS, FIXED, FLOAT, NO_BASE, Solution
+from micrortk.gnss.table import BAND_SHIFT
+from micrortk.numeric.columns import add_scaled, index_column
+from micrortk.numeric.compiler import const
+from micrortk.numeric.least_squares import Fit
+from micrortk.numeric.symmetric import added, scaled, trace, widened
+from micrortk.solve.error_models import (
+    ANTENNA_SIGMA_M,
+    FEW_PHASES,
+    HIGH_CLIMB_M,
+    LONG_BASELINE_M,
+    LONG_CODE_MEMORY_S,
+    LOWEST_FIXED_SINE,
+    MEDIUM_BASELINE_M,
+    MOST_FIXED_VARIANCE_M2,
+    RESTLESS_IONOSPHERE,
+    USUAL_ATMOSPHERE,
+    WEATHER_PER_CLIMB,
+    VarianceFactor,
+    phase_drift_m,
+    prediction_error_m,
+)
+from micrortk.solve.rtk.ambiguities.slow_path import FEW_PHASES_GAP_MS, SlowPath
+from micrortk.solve.rtk.base import Base
+from micrortk.solve.rtk.differences import Differences
+from micrortk.solve.rtk.estimate import Estimate
+from micrortk.solve.rtk.fixed_solution import FixedSolution
+from micrortk.solve.rtk.kinematic import Kinematic
+from micrortk.solve.rtk.signals import Signals, slot_of
+from micrortk.solve.rtk.slips import fit_step, restart_slipped
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from micrortk.gnss.table import ObservationTable
+    from micrortk.solve.config import Config
+    from micrortk.solve.rtk.ambiguities.atmosphere import Atmosphere
+    from micrortk.solve.rtk.glonass_bias import Calibration
+    from micrortk.solve.single.solver import SinglePoint
+
+_SETTLED_GAP_MS = const(10000)  # Once fixed, the float filter only keeps up: to audit, and to fall back on.
+_ROUNDING_GAP_MS = const(900)
+_SLOW_RATE_S = const(10)  # Epochs further apart have independent errors, so one check of a rounding will do.
+_LONGEST_VELOCITY_STEP_S = 2.5
+_MOST_STEP_VARIANCE_M2 = 0.25
+# Codes that miss their own position by so much in variance, or the prediction by so many metres, are false.
+_FALSE_CODE_FACTOR = const(2500)
+_FALSE_CODE_M = const(500)
+# Phases have strayed if they lead so far from the codes, and five standard deviations, time after time.
+_DIVERGENCE_M = const(10)
+_SETTLED_DIVERGENCE_M = const(50)
+_MOST_DIVERGENCES = const(3)
+
+
+class Rtk:
+    def __init__(self, config: "Config", single: "SinglePoint") -> None:
+        self._config, self._profile = config, config.capacities()
+        self._single, self._lines = single, single.lines
+        self.signals = signals = Signals(single.lines.satellites, min(config.bands, self._profile.bands))
+        self.differences = Differences(signals, single.lines, config.max_age_s)
+        self.code_fit, self.phase_fit = Fit(signals.size), Fit(signals.size)
+        self._one_clock = index_column(signals.size)
+        self._fixed = FixedSolution(self.differences, self.phase_fit, self._profile.rounds)
+        self._code_factor = VarianceFactor(0.25, 400)
+        self._motion = Kinematic()
+        if config.mode == "moving-base":
+            from micrortk.solve.rtk.moving_base import Baseline, MovingBase
+
+            moving = MovingBase(config, single.lines.models, signals)
+            self.base: Base = moving
+            self._motion = Baseline(moving, config.baseline_length_m)
+        else:
+            self.base = Base(config, single.lines.models, signals)
+            if config.mode in ("static", "fixed") or config.velocity_model:
+                from micrortk.solve.rtk.motion import for_mode
+
+                self._motion = for_mode(config)
+        self.slow = SlowPath(config, signals, self.phase_fit, self._motion)
+        self._atmosphere: Atmosphere | None = None
+        self._is_long = False  # The fixed position is corrected for the atmosphere.
+        self._calibration: Calibration | None = None
+        # Of the current epoch: the position by its codes, and the last one carried on by the change of phase.
+        self._code: Estimate | None = None
+        self._step: Estimate | None = None
+        self._covariance_m2: tuple[float, ...] = ()  # Of the last position.
+        self._carried: Estimate | None = None  # The filter's estimate that the last position came from.
+        self._baseline_m = self._climb_m = 0.0
+        self._snapshot_ms = self._rounded_ms = self._divergences = 0
+
+    def take_base(self, table: "ObservationTable", time_ms: int) -> None:
+        self.base.take(table, time_ms)
+        if self.base.view():
+            if self._lines.now_ms:
+                self.signals.pair(self._lines, self.base.lines)
+            self.base.store(True)
+
+    def take_rover(self) -> None:
+        """Every epoch, also one that will have no position."""
+        if self.base.view() and self.signals.pair(self._lines, self.base.lines):
+            self.base.store(False)
+        self.differences.match()
+
+    def update(self, solution: Solution, last: Solution | None) -> bool:
+        """Put a relative position into the solution, or else the reason why there is none."""
+        base, lines, differences = self.base, self._lines, self.differences
+        solution.warning = base.warning
+        if base.problem or not (base.position_um and base.station and base.lines.slots):
+            solution.reason = solution.reason or base.problem or NO_BASE
+            return False
+        elapsed_s = (lines.now_ms - differences.last_ms) / 1000
+        self._baseline_m = norm(difference_m(lines.position_um, base.position_um))
+        self._climb_m = abs(lines.place.height_m - base.lines.place.height_m)
+        self._suit_atmosphere()
+        is_estimated = self._is_long and self.slow.conditioned
+        differences.form(self._baseline_m, 0 if is_estimated else USUAL_ATMOSPHERE * self._baseline_m)
+        self._compare_receivers()
+        self._code = self._step = None
+        self.phase_fit.redundancy = -1
+        estimate = None if self._config.mode == "dgps" else self._follow_phases(solution, elapsed_s)
+        estimate = estimate or self.differential()
+        if not estimate:
+            solution.reason = solution.reason or NO_BASE
+            return False
+        self._report(estimate, solution, last)
+        return True
+
+    def is_settled(self) -> bool:
+        return self._fixed.is_settled and not self._is_long
+
+    def _suit_atmosphere(self) -> None:
+        """Estimate as much of it as the baseline calls for, from now on."""
+        is_long = self._baseline_m > LONG_BASELINE_M or self._climb_m > HIGH_CLIMB_M
+        if self._is_long or not (is_long or (self._baseline_m > MEDIUM_BASELINE_M and not self._atmosphere)):
+            return
+        from micrortk.solve.rtk.ambiguities.atmosphere import Atmosphere
+
+        slow, models = self.slow, self._lines.models
+        if is_long and self._config.troposphere == "saastamoinen" and not models.site:
+            from micrortk.models.atmosphere.niell import NiellTroposphere
+
+            models.troposphere = NiellTroposphere()
+        slow.forget()  # Its ambiguities have soaked up the atmosphere.
+        slow.filter.atmosphere = self._atmosphere = Atmosphere(self._lines, is_long)
+        if is_long:
+            self._is_long = slow.is_conditioning = True
+            slow.filter.code_memory_s = LONG_CODE_MEMORY_S
+
+    def _compare_receivers(self) -> None:
+        """The GLONASS bias is known if given, and nil between receivers of one make or one declared bias."""
+        rover, base, bias_m = self._lines.table.station, self.base.station, self._config.glonass_bias_m
+        if self.base.glonass_biases_m or not base:
+            return
+        maker = rover.receiver[:3].upper()
+        is_same_make = (
+            maker == base.receiver[:3].upper() and len(maker) == 3 and maker not in "UNK NON N/A ---"
+        )
+        if bias_m is None and (
+            is_same_make or (rover.glonass_biases_m and rover.glonass_biases_m == base.glonass_biases_m)
+        ):
+            bias_m = 0
+        if bias_m is not None:
+            self.base.glonass_biases_m = {0: bias_m, 1: bias_m}
+
+    def _estimate(self, quality: int, fit: Fit, factor: float) -> Estimate:
+        return Estimate(
+            quality, self._lines.position_um, fit.offset, scaled(fit.covariance, factor), fit.members
+        )
+
+    def differential(self) -> Estimate | None:
+        """By the codes; fitted once an epoch, and only if needed."""
+        fit, factor = self.code_fit, self._code_factor
+        if not self._code:
+            self.differences.fit_codes(fit, self._profile.rounds, factor.value)
+            if fit.redundancy < 0:
+                return None
+            if not (fit.passes(_FALSE_CODE_FACTOR) and norm(fit.offset) < _FALSE_CODE_M):
+                # Far beyond noise or motion: this epoch is false, or one that led here was.
+                self.slow.forget()
+                for slot in range(self.signals.size):
+                    self.signals.restart(slot)
+                return None
+            factor.learn(fit, self._lines.now_ms)
+            self._code = self._estimate(DGPS, fit, factor.value)
+        return self._code
+
+    def _follow_phases(self, solution: Solution, elapsed_s: float) -> Estimate | None:
+        differences, fixed, fit = self.differences, self._fixed, self.phase_fit
+        drift_m = phase_drift_m(self._baseline_m, elapsed_s)
+        surprise_m = prediction_error_m(elapsed_s) if solution.velocity_mps else 1e9
+        # Integers that all still fit have had no slip, and give the position to judge the other phases by.
+        is_held = fixed.is_good and fixed.solve()
+        if is_held or fit_step(differences, fit, self._one_clock, drift_m, surprise_m, self._profile.rounds):
+            restart_slipped(differences, fit, drift_m)
+            start = self._step = self._estimate(FLOAT, fit, 1)
+            differences.lock(start.offset_m, [], self.base.glonass_biases_m)
+        else:
+            code = self.differential()
+            if not code:
+                return None
+            differences.find_changes(code.offset_m, self.signals.weight)
+            differences.lock(code.offset_m, code.slots, self.base.glonass_biases_m)
+
+        has_news = self._run_slow_path(not (is_held and fixed.is_settled))
+        if has_news or not is_held:
+            fixed.solve()
+        estimate = self._judge_fix(elapsed_s)
+        if estimate and is_held and not has_news:
+            return estimate  # The phases are anchored there already.
+        if not estimate:
+            fixed.is_good = False  # The phases get anchored elsewhere, and would all seem to slip.
+            estimate = self._float(None if is_held else self._step) or self.differential()
+        if estimate:
+            differences.find_changes(estimate.offset_m, None)
+            differences.anchor()
+        return estimate
+
+    def _fixable(self, slots: list[int]) -> list[int]:
+        signals, fixable = self.signals, []
+        for slot in slots:
+            is_low = self._is_long and self._lines.sin_elevation[slot // signals.bands] < LOWEST_FIXED_SINE
+            is_biased = (
+                signals.satellite(slot) >> 6 == GLONASS
+                and signals.rover_signal[slot] >> BAND_SHIFT not in self.base.glonass_biases_m
+            )
+            if signals.is_whole[slot] and not (is_low or is_biased):
+                fixable.append(slot)
+        return fixable
+
+    def _run_slow_path(self, is_searching: bool) -> bool:
+        """Hand it a snapshot if it is idle and one is due. True if it has already finished."""
+        now_ms, slow, phases = self._lines.now_ms, self.slow, self.differences.phases
+        if slow.job:
+            self._snapshot_ms = now_ms  # The rest counts from the end of the work.
+        if self._is_long:
+            is_searching, gap_ms = True, self._profile.atmosphere_gap_ms
+        else:
+            gap_ms = 0 if is_searching else _SETTLED_GAP_MS if len(phases) > FEW_PHASES else FEW_PHASES_GAP_MS
+        code = None if slow.job or not phases or now_ms - self._snapshot_ms < gap_ms else self.differential()
+        if not code:
+            return False
+        self._check_against_codes(code)
+        self._snapshot_ms = now_ms
+        slow.snapshot.take(phases, self._fixable(phases), self._profile.ambiguities, now_ms)
+        slow.snapshot.code, slow.snapshot.phase_factor = code, self._fixed.factor.value
+        step = self._step if self._covariance_m2 else None
+        self._motion.note(
+            slow.snapshot, step and Estimate(FLOAT, step.origin_um, step.offset_m, self._covariance_m2, [])
+        )
+        if self._atmosphere:
+            self._atmosphere.note(self._baseline_m, self._climb_m)
+        slow.start(is_searching)
+        return bool(self._profile.prompt_slices) and slow.work(self._profile.prompt_slices)
+
+    def _check_against_codes(self, code: Estimate) -> None:
+        """Start the filter anew if the phases have led far from the codes several times running."""
+        gap_m = norm(added(code.offset_m, scaled((self._step or code).offset_m, -1)))
+        limit_m = _SETTLED_DIVERGENCE_M if self._fixed.is_settled else _DIVERGENCE_M
+        self._divergences = (
+            self._divergences + 1 if gap_m > limit_m + 5 * trace(code.covariance_m2) ** 0.5 else 0
+        )
+        if self._divergences >= _MOST_DIVERGENCES:
+            self._divergences = 0
+            self.slow.filter.reset()
+            self.signals.drop_integers()
+
+    def _judge_fix(self, elapsed_s: float) -> Estimate | None:
+        fixed, fit, now_ms, conditioned = (
+            self._fixed,
+            self.phase_fit,
+            self._lines.now_ms,
+            self.slow.conditioned,
+        )
+        if fixed.judge() and (self._is_long or not fixed.is_settled):
+            fixed.doubt = 0
+        elif fixed.is_good and now_ms - self._rounded_ms >= _ROUNDING_GAP_MS:
+            self._rounded_ms = now_ms
+            self._add_others(1 if elapsed_s > _SLOW_RATE_S else 2)
+        fixed.drop_if_refuted()
+        if fixed.doubt or not fixed.is_good:
+            return None
+        estimate = self._estimate(FIXED, fit, fixed.factor.value)
+        if self._is_long and conditioned:
+            # The fit takes the atmosphere as known; the filter knows better. Distance excuses, height not.
+            leniency = min(1 + 3 * (self._baseline_m - self._climb_m) / LONG_BASELINE_M, 4)
+            if trace(conditioned.covariance_m2) > leniency * MOST_FIXED_VARIANCE_M2:
+                return None
+            estimate.covariance_m2 = max(estimate.covariance_m2, conditioned.covariance_m2)
+        return estimate
+
+    def _add_others(self, checks: int) -> None:
+        signals, others = self.signals, []
+        for slot in self.differences.phases:
+            if signals.ambiguity[slot] and signals.is_whole[slot] and not signals.status[slot]:
+                others.append(slot)
+        fixable = self._fixable(others)
+        self._fixed.round_others(fixable, checks)
+        if len(others) - len(fixable) >= 4:
+            from micrortk.solve.rtk.glonass_bias import Calibration
+
+            self._calibration = self._calibration or Calibration(signals)
+            self._calibration.add(others, self.phase_fit.offset, self.base.glonass_biases_m)
+
+    def _float(self, step: Estimate | None) -> Estimate | None:
+        """The float filter's last position, carried on by the change of phase since."""
+        signals, slow, fit = self.signals, self.slow, self.phase_fit
+        if not slow.floating:
+            return None
+        # Where the last epoch was that same position carried on, the step from it is all there is to add.
+        if not (step and slow.floating is self._carried):
+            slots = []
+            for ambiguity in slow.float_ambiguities:
+                if signals.ambiguity[slot_of(ambiguity)] == ambiguity and signals.locked[slot_of(ambiguity)]:
+                    slots.append(slot_of(ambiguity))
+            signals.scratch[:] = signals.phase_m
+            add_scaled(signals.scratch, -1, slow.float_residual_m)
+            fit.solve(
+                sorted(slots), signals.gradients, signals.scratch, signals.weight, self._one_clock, 0, 1
+            )
+            step = self._estimate(FLOAT, fit, 1) if fit.redundancy >= 0 else None
+        if not step or trace(step.covariance_m2) > _MOST_STEP_VARIANCE_M2:
+            return None
+        covariance_m2 = added(step.covariance_m2, slow.floating.covariance_m2)
+        return Estimate(FLOAT, step.origin_um, step.offset_m, covariance_m2, step.slots)
+
+    def _report(self, estimate: Estimate, solution: Solution, last: Solution | None) -> None:
+        lines, step = self._lines, self._step
+        assert self.base.station
+        solution.quality, solution.reason = estimate.quality, None
+        solution.position_um, solution.covariance_m2 = estimate.position_um(), estimate.covariance_m2
+        self._motion.refine(solution, self.slow)
+        self._covariance_m2 = solution.covariance_m2
+        self._carried = self.slow.floating if estimate.quality == FLOAT else None
+        solution.covariance_m2 = widened(solution.covariance_m2, self._unseen_m(estimate.quality) ** 2)
+        solution.age_s = self.differences.age_ms / 1000
+        solution.base_identifier = self.base.station.identifier
+        solution.ratio = min(self.slow.ratio, 999.9)
+        slots: list[int] = []
+        for slot in estimate.slots:
+            if slot // self.signals.bands not in slots:
+                slots.append(slot // self.signals.bands)
+        self._single.describe(solution, slots)
+        if solution.time_ns == solution.tag_ns:
+            # Any one code gives the clock to a tenth of a microsecond.
+            clock_um = lines.table.code_um[lines.rows[slots[0]]] - lines.predicted_um[slots[0]]
+            solution.time_ns -= clock_um * 1000 // 299792458
+        self._motion.finish(solution)
+        if step and last and last.position_um and not (solution.velocity_mps or solution.baseline_m):
+            # No Doppler: the mean velocity since the last epoch, by the change of phase.
+            step_s = (solution.time_ns - last.time_ns) * 1e-9
+            if 0 < abs(step_s) < _LONGEST_VELOCITY_STEP_S:
+                x, y, z = difference_m(step.position_um(), last.position_um)
+                solution.velocity_mps = x / step_s, y / step_s, z / step_s
+                solution.velocity_covariance_m2ps2 = scaled(step.covariance_m2, 1 / (step_s * step_s))
+
+    def _unseen_m(self, quality: int) -> float:
+        """A slope of the atmosphere goes wholly into the position and shows in no residual.
+
+        So does the weather in the air between the two heights.
+        """
+        if not self._is_long:
+            atmosphere_m = USUAL_ATMOSPHERE * self._baseline_m + WEATHER_PER_CLIMB * self._climb_m
+        else:  # Without integers it is learned only slowly.
+            atmosphere_m = 0 if quality == FIXED else RESTLESS_IONOSPHERE * self._baseline_m
+        return ANTENNA_SIGMA_M + 2 * atmosphere_m

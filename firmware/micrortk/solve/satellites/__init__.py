@@ -1,0 +1,1 @@
+"""The satellites in use, and the lines of sight to them."""

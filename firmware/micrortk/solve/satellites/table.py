@@ -1,0 +1,58 @@
+"""The satellites that are followed. Each has a slot, and every column about satellites is indexed by it."""
+
+from micrortk.gnss.table import HAS_CODE
+from micrortk.numeric.columns import column
+from micrortk.numeric.compiler import const
+from micrortk.numeric.storage import zeros
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from micrortk.gnss.table import ObservationTable
+
+_SATELLITE_NUMBERS = const(384)  # 64 in each of six systems.
+
+
+class Satellites:
+    def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
+        self.count = 0
+        self.joins = 0  # Since the start.
+        self.satellite = zeros("H", capacity)  # Zero in a free slot.
+        self.place_of = bytearray(_SATELLITE_NUMBERS)  # By satellite: its slot plus one, or zero.
+        self.seen_ms = zeros("i", capacity)
+        self.clock_ns = zeros("q", capacity)
+        self.ephemerides: list[Any] = [None] * capacity  # As `SatelliteState.origin`.
+        self.jump_um = zeros("q", capacity)  # What changes of ephemeris have added to the predicted range.
+        self.variance_m2 = column(capacity)  # Of orbit and clock.
+        self.doubt_m2 = column(capacity)  # If an ephemeris contradicts the last, one of them is false.
+        self.on_leave: list[Callable[[int], None]] = []  # For those who have further columns.
+
+    def join(self, satellite: int, now_ms: int) -> None:
+        slot = list(self.satellite).index(0)
+        self.satellite[slot], self.place_of[satellite], self.seen_ms[slot] = satellite, slot + 1, now_ms
+        self.ephemerides[slot] = None
+        self.clock_ns[slot] = self.jump_um[slot] = self.doubt_m2[slot] = 0
+        self.count += 1
+        self.joins += 1
+
+    def leave(self, slot: int) -> None:
+        self.place_of[self.satellite[slot]] = 0
+        self.satellite[slot] = 0
+        self.count -= 1
+        for forget in self.on_leave:
+            forget(slot)
+
+    def wanted(self) -> bytearray | None:
+        """For `Decoder.wanted`. A satellite that takes another's slot can wait for the next epoch."""
+        return self.place_of if self.count == self.capacity else None
+
+    def hide_unwanted(self, table: "ObservationTable") -> None:
+        """So that it makes no difference whether a decoder has left them out."""
+        if self.wanted():
+            place_of, satellites, flags = self.place_of, table.satellite, table.flags
+            for row in range(table.count):
+                if not place_of[satellites[row]]:
+                    flags[row] &= ~HAS_CODE

@@ -1,0 +1,1 @@
+"""One receiver alone: position from code, and velocity from Doppler."""

@@ -1,0 +1,218 @@
+"""Position from code and velocity from Doppler, by one receiver alone."""
+
+import math
+
+from micrortk.gnss.geodesy import dot, moved, norm, variance_along
+from micrortk.gnss.signals import BEIDOU, SBAS
+from micrortk.gnss.solution import FAILED_TEST, POOR_GEOMETRY, SINGLE, TOO_FEW_SATELLITES, Solution
+from micrortk.gnss.table import BAND_SHIFT, HAS_RATE
+from micrortk.models.atmosphere.ionosphere import scale_from_l1
+from micrortk.numeric.columns import clear, column, index_column
+from micrortk.numeric.compiler import const
+from micrortk.numeric.least_squares import Fit, put_centred
+from micrortk.numeric.storage import zeros
+from micrortk.numeric.symmetric import scaled, times, trace
+from micrortk.solve.error_models import (
+    CODE_VARIANCE_M2,
+    RANGE_RATE_VARIANCE_M2PS2,
+    TROPOSPHERE_VARIANCE_M2,
+    UNMODELLED_IONOSPHERE_VARIANCE_M2,
+    VarianceFactor,
+    reflection_factor,
+    weakness,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from micrortk.solve.config import Config
+    from micrortk.solve.satellites.lines_of_sight import LinesOfSight
+
+_MOST_GDOP = const(30)
+_DOP_LIFE_MS = const(5000)
+_LINEAR_WITHIN_M = const(50)  # A range is straight to 0.1 mm over this distance.
+_ROUGH_BEYOND_M = const(100000)  # After a longer step the horizon is still in doubt.
+_MOST_STEPS = const(10)
+_MOST_SPEED_MPS = const(10000)
+_MOST_RANGE_RATE_MPS = const(200000)
+_JOLT_FACTOR = const(4)  # A jolt of the antenna or the oscillator is not a fault, hence a wide margin.
+_COMBINATION_FACTOR = const(9)  # Of the ionosphere-free code's variance over a single one's.
+
+
+class SinglePoint:
+    """`fit` is that of the last call, whichever it was."""
+
+    def __init__(self, config: "Config", lines: "LinesOfSight") -> None:
+        self.lines = lines
+        size = lines.satellites.capacity
+        self.fit = Fit(size)
+        self.code_factor = VarianceFactor(1, 100)
+        self._rate_factor = VarianceFactor(0.25, 100)
+        self._combine = config.ionosphere == "free"
+        self._profile = config.capacities()
+        self._values, self._weights, self._groups = column(size), column(size), index_column(size)
+        self._clock_um = 0
+        # The model of each satellite's code: its signal, delay and variance, and when to renew them.
+        self._model_signal, self._model_expiry_ms = zeros("B", size), zeros("i", size)
+        self._delay_m, self._delay_variance_m2 = column(size), column(size)
+        self._lower_share = column(size)  # Of the ionosphere-free combination.
+        self._dop: tuple[float, float, float, float] | None = None
+        self._dop_slots: list[int] = []
+        self._dop_expiry_ms = 0
+        lines.satellites.on_leave.append(self._forget)
+
+    def _forget(self, slot: int) -> None:
+        self._model_signal[slot] = self._dop_expiry_ms = 0
+
+    def locate(self, position_um: tuple[int, int, int] | None) -> bool:
+        """Move the linearisation point by the codes until ranges are linear around it, if they lead there."""
+        lines, fit = self.lines, self.fit
+        step_m = 0.0 if position_um else 1e7
+        position_um = position_um or (0, 0, 0)
+        for _ in range(_MOST_STEPS):
+            rough = step_m > _ROUGH_BEYOND_M
+            lines.view(position_um, rough)
+            # The last step's curvature, about step**2 / range, is no fault of any code.
+            self.fit_codes((100 + step_m * step_m * 1e-7) ** 2 if rough else 0)
+            if fit.redundancy < 0 or not norm(fit.offset) < 1e8:
+                break
+            step_m = norm(fit.offset)
+            if step_m < _LINEAR_WITHIN_M and not rough:
+                return True
+            position_um = moved(position_um, fit.offset)
+            for slot in lines.slots:
+                self._forget(slot)
+        return False
+
+    def fit_codes(self, rough_variance_m2: float) -> None:
+        lines, table, satellites = self.lines, self.lines.table, self.lines.satellites
+        slots, residuals_um, clocks = [], [], []
+        for slot in lines.visible:
+            row, lower_row = lines.rows[slot], lines.lower_rows[slot]
+            signal, system = table.signal[row], table.satellite[row] >> 6
+            if self._combine and lower_row in (-1, row):
+                continue
+            if not rough_variance_m2 and (
+                self._model_signal[slot] != signal or lines.now_ms >= self._model_expiry_ms[slot]
+            ):
+                self._model_code(slot, row, lower_row)
+            residual_um = table.code_um[row] - lines.predicted_um[slot] - satellites.jump_um[slot]
+            noise = lines.noise[slot] + reflection_factor(weakness(signal, table.strength_dbhz[row]))
+            if self._combine:
+                residual_um += int(self._lower_share[slot] * (table.code_um[lower_row] - table.code_um[row]))
+                noise *= _COMBINATION_FACTOR
+            variance_m2 = CODE_VARIANCE_M2 * noise + self._delay_variance_m2[slot]
+            self._weights[slot] = 1 if rough_variance_m2 else 1 / (variance_m2 + satellites.variance_m2[slot])
+            # Each system has a clock of its own in the receiver, and another for each band but its main one.
+            band = signal >> BAND_SHIFT
+            clock = system % SBAS + (0 if band == (system == BEIDOU) else 8 * band + 8)
+            if clock not in clocks:
+                clocks.append(clock)
+            self._groups[slot] = clocks.index(clock)
+            slots.append(slot)
+            residuals_um.append(residual_um - int(1e6 * self._delay_m[slot]))
+        self._clock_um = put_centred(self._values, slots, residuals_um)
+        self._solve(slots, self._profile.rounds, rough_variance_m2 or self.code_factor.value)
+
+    def _solve(self, slots: list[int], rounds: int, factor: float) -> None:
+        self.fit.solve(slots, self.lines.gradients, self._values, self._weights, self._groups, rounds, factor)
+
+    def _model_code(self, slot: int, row: int, lower_row: int) -> None:
+        """The satellite's group delay and the ionosphere, which change by a centimetre in ten seconds."""
+        lines, models, time_ns = self.lines, self.lines.models, self.lines.table.time_ns
+        signal = lines.signal(row)
+        delay_m = models.orbits.code_bias_m(signal, time_ns)
+        variance_m2 = TROPOSPHERE_VARIANCE_M2 * lines.noise[slot]
+        scale = scale_from_l1(signal.carrier_hz)
+        if self._combine:
+            lower = lines.signal(lower_row)
+            self._lower_share[slot] = share = scale / (scale - scale_from_l1(lower.carrier_hz) or 1)
+            delay_m += share * (models.orbits.code_bias_m(lower, time_ns) - delay_m)
+        elif models.ionosphere:
+            azimuth_rad, elevation_rad = lines.place.azimuth_elevation(lines.direction(slot))
+            slant_m, slant_m2 = models.ionosphere.delay(time_ns, lines.place, azimuth_rad, elevation_rad)
+            delay_m += scale * slant_m
+            variance_m2 += scale * scale * slant_m2
+        else:
+            variance_m2 += UNMODELLED_IONOSPHERE_VARIANCE_M2
+        self._model_signal[slot] = lines.table.signal[row]
+        self._delay_m[slot], self._delay_variance_m2[slot] = delay_m, variance_m2
+        # The slot's number spreads the renewals over different epochs.
+        self._model_expiry_ms[slot] = lines.now_ms + self._profile.code_model_ms * (64 + slot) // 64
+
+    def report(self, solution: Solution) -> None:
+        """Put the fit of the codes into the solution, or the reason why it will not do."""
+        fit, lines, factor = self.fit, self.lines, self.code_factor
+        if fit.redundancy < 0:
+            solution.reason = TOO_FEW_SATELLITES if len(fit.members) < 5 else POOR_GEOMETRY
+            return
+        passed = fit.passes(factor.value)
+        if passed or fit.redundancy > 1:  # Else one fault would teach the test to let it pass.
+            factor.learn(fit, lines.now_ms)
+        position_um, covariance_m2 = (
+            moved(lines.position_um, fit.offset),
+            scaled(fit.covariance, factor.value),
+        )
+        clock_um = self._clock_um + int(1e6 * fit.clock(fit.members[0], lines.gradients, self._values))
+        self.describe(solution, fit.members)
+        if not solution.dop or solution.dop[0] > _MOST_GDOP:
+            solution.reason = POOR_GEOMETRY
+        elif not passed:
+            solution.reason = FAILED_TEST
+        else:
+            solution.quality, solution.position_um, solution.covariance_m2 = (
+                SINGLE,
+                position_um,
+                covariance_m2,
+            )
+            solution.time_ns = solution.tag_ns - clock_um * 1000 // 299792458
+            return
+        solution.satellites = ()
+
+    def describe(self, solution: Solution, slots: list[int]) -> None:
+        """Give the solution these satellites, and their DOP: that of equal weights and one clock."""
+        lines, fit = self.lines, self.fit
+        satellites = []
+        for slot in slots:
+            satellites.append(lines.satellites.satellite[slot])
+        if slots != self._dop_slots or lines.now_ms >= self._dop_expiry_ms:
+            self._dop, self._dop_slots, self._dop_expiry_ms = None, slots, lines.now_ms + _DOP_LIFE_MS
+            mean = [0.0, 0.0, 0.0]
+            for slot in slots:
+                self._weights[slot] = 1
+                for axis in range(3):
+                    mean[axis] += lines.gradients[axis][slot] / len(slots)
+            clear(self._groups)
+            self._solve(slots, 0, 1)
+            if fit.redundancy >= 0:
+                position, vertical = trace(fit.covariance), variance_along(fit.covariance, lines.place.up)
+                clock = 1 / len(slots) + dot(mean, times(fit.covariance, mean))
+                horizontal = math.sqrt(abs(position - vertical))
+                self._dop = math.sqrt(position + clock), math.sqrt(position), horizontal, math.sqrt(vertical)
+        solution.satellites, solution.dop = sorted(satellites), self._dop
+
+    def find_velocity(self, solution: Solution) -> None:
+        lines, table, fit, factor = self.lines, self.lines.table, self.fit, self._rate_factor
+        slots = []
+        for slot in lines.visible:
+            row = lines.rows[slot]
+            if not table.flags[row] & HAS_RATE:
+                row = lines.lower_rows[slot]
+            if row >= 0 and table.flags[row] & HAS_RATE:
+                rate_mps = table.range_rate_mps[row] - lines.rate_mps[slot]
+                if abs(rate_mps) < _MOST_RANGE_RATE_MPS:
+                    noise = lines.noise[slot] + reflection_factor(
+                        weakness(table.signal[row], table.strength_dbhz[row])
+                    )
+                    self._values[slot], self._weights[slot] = (
+                        rate_mps,
+                        1 / (RANGE_RATE_VARIANCE_M2PS2 * noise),
+                    )
+                    slots.append(slot)
+        clear(self._groups)
+        self._solve(slots, self._profile.rounds, _JOLT_FACTOR * factor.value)
+        passed = fit.redundancy > 0 and fit.passes(_JOLT_FACTOR * factor.value)
+        factor.learn(fit, lines.now_ms)
+        if passed and norm(fit.offset) < _MOST_SPEED_MPS:
+            solution.velocity_mps = fit.offset
+            solution.velocity_covariance_m2ps2 = scaled(fit.covariance, factor.value)
+            solution.clock_drift_mps = fit.clock(fit.members[0], lines.gradients, self._values)
