@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
     from micrortk.numeric.storage import Column
 
+# Fit.redundancy, where there is no solution.
+TOO_FEW = -1
+SINGULAR = -2
+
 _NORMAL_QUANTILE = 3.09  # Passed by chance once in a thousand.
 _LEAST_REDUNDANCY_SHARE = 0.01  # A measurement that the others hardly check must not score by rounding.
 _COMPANION_SCORE = 0.7  # Of the worst score: such measurements leave together, where there are plenty.
@@ -41,7 +45,7 @@ class Fit:
     offset: tuple[float, float, float]
     covariance: tuple[float, ...] = ()
     chi_square = 0.0
-    redundancy = -1
+    redundancy = TOO_FEW
 
     def __init__(self, size: int) -> None:
         self.members: list[int] = []
@@ -84,9 +88,10 @@ class Fit:
         for slot in self.members:
             scratch[slot] = 1
             clocks.add(groups[slot])
-        self.redundancy = -1
+        self.redundancy = TOO_FEW
         if len(self.members) - len(clocks) < 3:
             return
+        self.redundancy = SINGULAR
         multiply(self.weights, weights, scratch)
         weights = self.weights
         sum_by_group(sums, groups, weights, scratch)

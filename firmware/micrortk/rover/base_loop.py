@@ -1,5 +1,6 @@
 """The loop of a board that serves as the base: the same input as a rover's, and RTCM 3 as output."""
 
+from micrortk.gnss.observations import to_epoch
 from micrortk.gnss.solution import FIXED, NONE, SINGLE
 from micrortk.rover.base_station import BaseStation
 from micrortk.rover.loop import Output, Rover
@@ -8,8 +9,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
-    from micrortk.gnss.observations import Epoch
     from micrortk.gnss.solution import Solution
+    from micrortk.gnss.table import ObservationTable
     from micrortk.rover.interfaces import Reader, Writer
     from micrortk.solve.engine import Engine
 
@@ -39,8 +40,8 @@ class Base(Rover):
     def lost_output_bytes(self) -> int:
         return self._send.lost_bytes
 
-    def _solve(self, epoch: "Epoch") -> "Solution | None":
+    def _solve(self, epoch: "ObservationTable") -> "Solution | None":
         before = self.station.solution
-        self._send(epoch)
+        self._send(to_epoch(epoch))
         self.engine.rover_decoder.wanted = None  # A rover may choose other satellites than this engine does.
         return None if self.station.solution is before else self.station.solution

@@ -2,7 +2,7 @@
 
 from micrortk.gnss.geodesy import difference_m, norm
 from micrortk.gnss.navigation import GlonassEphemeris
-from micrortk.gnss.observations import Station
+from micrortk.gnss.observations import Station, to_epoch
 from micrortk.gnss.signals import GLONASS
 from micrortk.gnss.solution import WRONG_BASE_POSITION
 from micrortk.gnss.time import SECOND_NS
@@ -70,8 +70,8 @@ class BaseStation:
         decoder = self.engine.rover_decoder
         decoder.wanted = None  # A rover may choose other satellites than this engine does.
         for record in decoder.feed(data):
-            if hasattr(record, "observations"):
-                yield from self.add_epoch(record)
+            if hasattr(record, "station"):
+                yield from self.add_epoch(to_epoch(record))
             else:
                 self.engine.add_navigation(record)
 

@@ -164,7 +164,7 @@ class Rover:
         """A record of the base comes without a time."""
         # Caught here, a fault costs one record, and the decoder goes on with the bytes after it.
         try:
-            if not hasattr(record, "observations"):
+            if not hasattr(record, "station"):
                 self.engine.add_navigation(record)
             elif read_ms is None:
                 self._answer(self.engine.add_base(record))

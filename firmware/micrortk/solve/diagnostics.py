@@ -4,6 +4,7 @@ import math
 
 from micrortk.gnss.diagnostics import SatelliteReport
 from micrortk.gnss.geodesy import difference_m
+from micrortk.gnss.solution import FIXED
 from micrortk.gnss.table import SLIP
 
 TYPE_CHECKING = False
@@ -39,11 +40,12 @@ def describe_sky(solution: "Solution", single: "SinglePoint", rtk: "Rtk | None")
             reports[slot].code_residual_m = single.fit.residuals[slot]
     else:
         signals, offset_m = rtk.signals, difference_m(solution.position_um, lines.position_um)
-        rtk.differential()
-        for slot, residual_m in _residuals_m(rtk.code_fit, signals.gradients, signals.group, offset_m):
+        if solution.quality == FIXED:
+            for slot, residual_m in _residuals_m(rtk.fit, signals.gradients, signals.group, offset_m):
+                reports[slot // signals.bands].phase_residual_m = residual_m
+        rtk.differences.fit_codes(rtk.fit, 0, 1)
+        for slot, residual_m in _residuals_m(rtk.fit, signals.gradients, signals.group, offset_m):
             reports[slot // signals.bands].code_residual_m = residual_m
-        for slot, residual_m in _residuals_m(rtk.phase_fit, signals.gradients, signals.group, offset_m):
-            reports[slot // signals.bands].phase_residual_m = residual_m
         for slot in rtk.differences.phases:
             # A signal whose pairing is older than its lock has had one before.
             if signals.paired_ms[slot] < signals.locked_ms[slot] == lines.now_ms:

@@ -135,15 +135,11 @@ class Engine:
 
     def restart(self) -> None:
         """Forget all that has been estimated or learned. Ephemerides and the base's latest epoch stay."""
-        base = self.solver.rtk.base if self.solver.rtk else None
-        table, position_um = (base.intact_table(), base.position_um) if base else (None, None)
-        del self.solver, base  # A board has no room for two.
-        self.solver = Solver(self.config, self.models)
+        table = self.solver.rtk.base.intact_table() if self.solver.rtk else None
+        self.solver.reset()
         self._start_ns = self._last_ms = 0
-        if self.solver.rtk:
-            self.solver.rtk.base.position_um = position_um
-            if table:
-                self.add_base(table)
+        if table:
+            self.add_base(table)
 
     def _table(self, epoch: "Epoch | ObservationTable", receiver: int) -> ObservationTable:
         if not isinstance(epoch, ObservationTable):
@@ -165,11 +161,8 @@ class Engine:
             return None
         if elapsed_ms < 0 or now_ms >= _LAST_MS:
             # A replay starts again, or this epoch's time or the last one's is false.
-            self._start_ns = 0
-            self._milliseconds(table)
-            del self.solver
-            self.solver = Solver(self.config, self.models)
-            now_ms = _FIRST_MS
+            self.solver.reset()
+            self._start_ns, now_ms = table.time_ns, _FIRST_MS
         self._last_ms = now_ms
         solution = Solution(table.time_ns)
         solution.leap_s = self.context.leap_s or leap_seconds(table.time_ns)

@@ -89,8 +89,11 @@ class VarianceFactor:
     """By how much real residuals exceed the model's, followed over some tens of seconds."""
 
     def __init__(self, least: float, most: float) -> None:
-        self.value: float = 1
         self._least, self._most = least, most
+        self.reset()
+
+    def reset(self) -> None:
+        self.value: float = 1
         self._freedom: float = PRIOR_FREEDOM
         self._last_ms = 0
 

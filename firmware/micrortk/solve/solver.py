@@ -16,6 +16,7 @@ from micrortk.gnss.solution import (
     Solution,
 )
 from micrortk.numeric.compiler import const
+from micrortk.numeric.least_squares import TOO_FEW, Fit
 from micrortk.numeric.symmetric import scaled
 from micrortk.solve.satellites.lines_of_sight import LinesOfSight
 from micrortk.solve.satellites.selection import Selection
@@ -48,7 +49,7 @@ class Solver:
             self.satellites, models, mask_sine, 0 if is_ppp else profile.extrapolation_ms
         )
         self.selection = Selection(config, models, self.lines)
-        self.single = SinglePoint(config, self.lines)
+        self.single = SinglePoint(config, self.lines, Fit(profile.satellites))
         self.rtk: Rtk | None = None
         self._ppp: Ppp | None = None
         self._smoother: Smoother | None = None
@@ -65,6 +66,13 @@ class Solver:
             from micrortk.solve.single import smoothing
 
             self._smoother = smoothing.Smoother()
+
+    def reset(self) -> None:
+        """In place, as a board has no room for a second set of tables."""
+        self._last = None
+        for part in self.selection, self.single, self.rtk, self._ppp, self._smoother:
+            if part:
+                part.reset()
 
     def solve(self, table: "ObservationTable", solution: Solution, now_ms: int) -> None:
         lines, single, rtk, last, corrections = (
@@ -128,7 +136,7 @@ class Solver:
         if len(self.lines.slots) < 4:
             return NO_EPHEMERIS if self.selection.heard >= 4 else TOO_FEW_SATELLITES
         self._last = None  # The horizon may be the wrong one.
-        return TOO_FEW_SATELLITES if len(self.single.fit.members) < 5 else POOR_GEOMETRY
+        return TOO_FEW_SATELLITES if self.single.fit.redundancy == TOO_FEW else POOR_GEOMETRY
 
     def _report_single(self, solution: Solution) -> None:
         self.single.report(solution)

@@ -201,7 +201,7 @@ class Viewer:
         satellites, self.table = Satellites(64), ObservationTable()
         for satellite in run.solutions[0].satellites:
             satellites.join(satellite, 0)
-            self.table.code_um[self.table.add(satellite, 3, HAS_CODE, 45)] = 0
+            self.table.add(satellite, 3, HAS_CODE, 45)
         self.table.station = self.start.station
         self.lines = LinesOfSight(satellites, run.engine.models, 0, life_ms)
 

@@ -33,10 +33,13 @@ class Ppp:
         self._states = single.lines.states = {}
         self._bands = min(config.bands, config.capacities().bands)
         self._block = column(max(config.capacities().block_floats, block_size(MOST_AMBIGUITIES)))
-        self._last_ns: int | None = None
-        self._interval_s = 0.0
         if config.troposphere == "saastamoinen":
             single.lines.models.troposphere = NiellTroposphere()
+        self.reset()
+
+    def reset(self) -> None:
+        self._last_ns: int | None = None
+        self._interval_s = 0.0
         self._start_over()
 
     def _start_over(self) -> None:

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from micrortk.gnss.station import Station
     from micrortk.gnss.table import ObservationTable
     from micrortk.solve.config import Config
-    from micrortk.solve.models import Models
     from micrortk.solve.rtk.signals import Signals
 
 _MOST_POSITION_ERROR_M = const(100)
@@ -29,11 +28,18 @@ class Base:
 
     drift_memory_s = _DRIFT_MEMORY_S
 
-    def __init__(self, config: "Config", models: "Models", signals: "Signals") -> None:
+    def __init__(self, config: "Config", rover: SinglePoint, signals: "Signals") -> None:
         self.signals = signals
-        self.lines = LinesOfSight(signals.satellites, models, -2, config.capacities().extrapolation_ms)
-        self.single = SinglePoint(config, self.lines)
+        self.lines = LinesOfSight(
+            signals.satellites, rover.lines.models, -2, config.capacities().extrapolation_ms
+        )
+        self.single = SinglePoint(config, self.lines, rover.fit)
         self._given_um = self.position_um = config.base_position_um
+        self.reset()
+
+    def reset(self) -> None:
+        """All but its position."""
+        self.single.reset()
         self.station: Station | None = None
         self.problem: str | None = NO_BASE  # Why it cannot be used, if so.
         self.warning: str | None = None

@@ -26,6 +26,10 @@ class FixedSolution:
     def __init__(self, differences: "Differences", fit: "Fit", rounds: int) -> None:
         self._differences, self._fit, self._rounds = differences, fit, rounds
         self.factor = VarianceFactor(1, 16)
+        self.reset()
+
+    def reset(self) -> None:
+        self.factor.reset()
         self.doubt = 0  # Epochs in a row that spoke against the integers as a whole.
         self.is_good = False  # The last epoch had a fix.
         self.is_settled = False  # And nothing in it is on probation.

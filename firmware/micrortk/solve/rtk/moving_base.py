@@ -64,7 +64,10 @@ class Rendezvous:
 
 class MovingBase(Base):
     drift_memory_s = 0
-    solution = Solution(0)  # Its own single one, of the latest epoch.
+
+    def reset(self) -> None:
+        super().reset()
+        self.solution = Solution(0)  # Its own single one, of the latest epoch.
 
     def admits(self, station: "Station", time_ms: int) -> bool:
         return not 0 <= self.time_ms - time_ms < _OVERTAKEN_MS

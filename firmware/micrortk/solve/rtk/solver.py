@@ -18,7 +18,6 @@ from micrortk.solve.error_models import (
     FEW_PHASES,
     HIGH_CLIMB_M,
     LONG_BASELINE_M,
-    LONG_CODE_MEMORY_S,
     LOWEST_FIXED_SINE,
     MEDIUM_BASELINE_M,
     MOST_FIXED_VARIANCE_M2,
@@ -66,24 +65,30 @@ class Rtk:
         self._single, self._lines = single, single.lines
         self.signals = signals = Signals(single.lines.satellites, min(config.bands, self._profile.bands))
         self.differences = Differences(signals, single.lines, config.max_age_s)
-        self.code_fit, self.phase_fit = Fit(signals.size), Fit(signals.size)
+        self.fit = Fit(signals.size)  # For codes and phases in turn.
         self._one_clock = index_column(signals.size)
-        self._fixed = FixedSolution(self.differences, self.phase_fit, self._profile.rounds)
+        self._fixed = FixedSolution(self.differences, self.fit, self._profile.rounds)
         self._code_factor = VarianceFactor(0.25, 400)
         self._motion = Kinematic()
         if config.mode == "moving-base":
             from micrortk.solve.rtk.moving_base import Baseline, MovingBase
 
-            moving = MovingBase(config, single.lines.models, signals)
+            moving = MovingBase(config, single, signals)
             self.base: Base = moving
             self._motion = Baseline(moving, config.baseline_length_m)
         else:
-            self.base = Base(config, single.lines.models, signals)
+            self.base = Base(config, single, signals)
             if config.mode in ("static", "fixed") or config.velocity_model:
                 from micrortk.solve.rtk.motion import for_mode
 
                 self._motion = for_mode(config)
-        self.slow = SlowPath(config, signals, self.phase_fit, self._motion)
+        self.slow = SlowPath(config, signals, self.fit, self._motion)
+        self.reset()
+
+    def reset(self) -> None:
+        for part in self.base, self._fixed, self._code_factor, self.slow:
+            part.reset()
+        self.differences.last_ms = 0
         self._atmosphere: Atmosphere | None = None
         self._is_long = False  # The fixed position is corrected for the atmosphere.
         self._calibration: Calibration | None = None
@@ -123,7 +128,6 @@ class Rtk:
         differences.form(self._baseline_m, 0 if is_estimated else USUAL_ATMOSPHERE * self._baseline_m)
         self._compare_receivers()
         self._code = self._step = None
-        self.phase_fit.redundancy = -1
         estimate = None if self._config.mode == "dgps" else self._follow_phases(solution, elapsed_s)
         estimate = estimate or self.differential()
         if not estimate:
@@ -149,9 +153,7 @@ class Rtk:
             models.troposphere = NiellTroposphere()
         slow.forget()  # Its ambiguities have soaked up the atmosphere.
         slow.filter.atmosphere = self._atmosphere = Atmosphere(self._lines, is_long)
-        if is_long:
-            self._is_long = slow.is_conditioning = True
-            slow.filter.code_memory_s = LONG_CODE_MEMORY_S
+        self._is_long = is_long
 
     def _compare_receivers(self) -> None:
         """The GLONASS bias is known if given, and nil between receivers of one make or one declared bias."""
@@ -176,7 +178,7 @@ class Rtk:
 
     def differential(self) -> Estimate | None:
         """By the codes; fitted once an epoch, and only if needed."""
-        fit, factor = self.code_fit, self._code_factor
+        fit, factor = self.fit, self._code_factor
         if not self._code:
             self.differences.fit_codes(fit, self._profile.rounds, factor.value)
             if fit.redundancy < 0:
@@ -192,7 +194,7 @@ class Rtk:
         return self._code
 
     def _follow_phases(self, solution: Solution, elapsed_s: float) -> Estimate | None:
-        differences, fixed, fit = self.differences, self._fixed, self.phase_fit
+        differences, fixed, fit = self.differences, self._fixed, self.fit
         drift_m = phase_drift_m(self._baseline_m, elapsed_s)
         surprise_m = prediction_error_m(elapsed_s) if solution.velocity_mps else 1e9
         # Integers that all still fit have had no slip, and give the position to judge the other phases by.
@@ -209,7 +211,7 @@ class Rtk:
             differences.lock(code.offset_m, code.slots, self.base.glonass_biases_m)
 
         has_news = self._run_slow_path(not (is_held and fixed.is_settled))
-        if has_news or not is_held:
+        if has_news or self._code or not is_held:
             fixed.solve()
         estimate = self._judge_fix(elapsed_s)
         if estimate and is_held and not has_news:
@@ -274,7 +276,7 @@ class Rtk:
     def _judge_fix(self, elapsed_s: float) -> Estimate | None:
         fixed, fit, now_ms, conditioned = (
             self._fixed,
-            self.phase_fit,
+            self.fit,
             self._lines.now_ms,
             self.slow.conditioned,
         )
@@ -306,11 +308,11 @@ class Rtk:
             from micrortk.solve.rtk.glonass_bias import Calibration
 
             self._calibration = self._calibration or Calibration(signals)
-            self._calibration.add(others, self.phase_fit.offset, self.base.glonass_biases_m)
+            self._calibration.add(others, self.fit.offset, self.base.glonass_biases_m)
 
     def _float(self, step: Estimate | None) -> Estimate | None:
         """The float filter's last position, carried on by the change of phase since."""
-        signals, slow, fit = self.signals, self.slow, self.phase_fit
+        signals, slow, fit = self.signals, self.slow, self.fit
         if not slow.floating:
             return None
         # Where the last epoch was that same position carried on, the step from it is all there is to add.

@@ -72,7 +72,9 @@ class LinesOfSight:
         self.rows[slot] = -1
 
     def take(self, table: "ObservationTable", now_ms: int) -> None:
-        if now_ms != self.now_ms:  # Derivatives pay only if they serve for several epochs.
+        if now_ms < self.now_ms:
+            self._time_ns = 0  # One of the two times is false, so nothing may be extrapolated.
+        elif now_ms > self.now_ms:  # Derivatives pay only if they serve for several epochs.
             self._life_ms = (
                 self._longest_life_ms if 4 * (now_ms - self.now_ms) <= self._longest_life_ms else 0
             )
@@ -102,7 +104,7 @@ class LinesOfSight:
         """Move the linearisation point. A `rough` one has no horizon yet, and so no mask and no air."""
         table, now_ms, elapsed_s = self.table, self.now_ms, self._elapsed_s
         step_m = difference_m(position_um, self.position_um)
-        is_near = norm(step_m) < _LONGEST_STEP_M
+        is_near = norm(step_m) < _LONGEST_STEP_M and self._time_ns
         interval_s = (table.time_ns - self._time_ns) * 1e-9
         self.position_um, self._time_ns = position_um, table.time_ns
         extrapolated, exact = [], []

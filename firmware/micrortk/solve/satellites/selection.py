@@ -30,11 +30,17 @@ _BASE_PHASE = const(0x10000)
 
 class Selection:
     def __init__(self, config: "Config", models: "Models", lines: "LinesOfSight") -> None:
-        self.heard = 0  # Satellites of the chosen systems, with an orbit or not.
-        self.base_table: ObservationTable | None = None
         self._systems = config.systems
         self._joining_ms = config.capacities().joining_ms
         self._models, self._lines = models, lines
+        self.reset()
+
+    def reset(self) -> None:
+        for slot, satellite in enumerate(self._lines.satellites.satellite):
+            if satellite:
+                self._leave(slot)
+        self.heard = 0  # Satellites of the chosen systems, with an orbit or not.
+        self.base_table: ObservationTable | None = None
         self._paused_until_ms: dict[int, int] = {}
         self._last_ms = self._due_ms = 0
 

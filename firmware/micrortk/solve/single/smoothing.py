@@ -12,6 +12,9 @@ _JERK_MPS3 = 2.0  # What the mean of two velocities misses of a step.
 
 class Smoother:
     def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
         self._last: Solution | None = None
         self._covariance_m2: tuple[float, ...] = ()
         self._stated_m2: tuple[float, ...] = ()  # The last code position's own.
@@ -22,7 +25,8 @@ class Smoother:
         measured_um, measured_m2 = solution.position_um, solution.covariance_m2
         if not (
             last and last.position_um and last.velocity_mps and solution.velocity_covariance_m2ps2
-            and solution.velocity_mps and elapsed_s <= _LONGEST_STEP_S and self._coasted_s < _LONGEST_COAST_S
+            and solution.velocity_mps and abs(elapsed_s) <= _LONGEST_STEP_S
+            and self._coasted_s < _LONGEST_COAST_S
         ):  # fmt: skip
             self._covariance_m2 = self._stated_m2 = measured_m2 or ()
             self._coasted_s = 0.0
@@ -30,6 +34,7 @@ class Smoother:
         position_um = moved(
             last.position_um, scaled(added(last.velocity_mps, solution.velocity_mps), 0.5 * elapsed_s)
         )
+        elapsed_s = abs(elapsed_s)  # It is negative in a backward run.
         missed_m2 = (_JERK_MPS3 * elapsed_s**3 / 12) ** 2 + 0.01 * elapsed_s
         covariance_m2 = added(
             self._covariance_m2, scaled(solution.velocity_covariance_m2ps2, 4 * elapsed_s * elapsed_s)

@@ -9,7 +9,7 @@ from micrortk.gnss.table import BAND_SHIFT, HAS_RATE
 from micrortk.models.atmosphere.ionosphere import scale_from_l1
 from micrortk.numeric.columns import clear, column, index_column
 from micrortk.numeric.compiler import const
-from micrortk.numeric.least_squares import Fit, put_centred
+from micrortk.numeric.least_squares import TOO_FEW, Fit, put_centred
 from micrortk.numeric.storage import zeros
 from micrortk.numeric.symmetric import scaled, times, trace
 from micrortk.solve.error_models import (
@@ -39,12 +39,11 @@ _COMBINATION_FACTOR = const(9)  # Of the ionosphere-free code's variance over a 
 
 
 class SinglePoint:
-    """`fit` is that of the last call, whichever it was."""
+    """`fit` is that of the last call, whichever it was. Receivers may share it."""
 
-    def __init__(self, config: "Config", lines: "LinesOfSight") -> None:
-        self.lines = lines
+    def __init__(self, config: "Config", lines: "LinesOfSight", fit: Fit) -> None:
+        self.lines, self.fit = lines, fit
         size = lines.satellites.capacity
-        self.fit = Fit(size)
         self.code_factor = VarianceFactor(1, 100)
         self._rate_factor = VarianceFactor(0.25, 100)
         self._combine = config.ionosphere == "free"
@@ -59,6 +58,11 @@ class SinglePoint:
         self._dop_slots: list[int] = []
         self._dop_expiry_ms = 0
         lines.satellites.on_leave.append(self._forget)
+
+    def reset(self) -> None:
+        self.code_factor.reset()
+        self._rate_factor.reset()
+        self.lines.now_ms = 0
 
     def _forget(self, slot: int) -> None:
         self._model_signal[slot] = self._dop_expiry_ms = 0
@@ -143,7 +147,7 @@ class SinglePoint:
         """Put the fit of the codes into the solution, or the reason why it will not do."""
         fit, lines, factor = self.fit, self.lines, self.code_factor
         if fit.redundancy < 0:
-            solution.reason = TOO_FEW_SATELLITES if len(fit.members) < 5 else POOR_GEOMETRY
+            solution.reason = TOO_FEW_SATELLITES if fit.redundancy == TOO_FEW else POOR_GEOMETRY
             return
         passed = fit.passes(factor.value)
         if passed or fit.redundancy > 1:  # Else one fault would teach the test to let it pass.
@@ -176,13 +180,15 @@ class SinglePoint:
             satellites.append(lines.satellites.satellite[slot])
         if slots != self._dop_slots or lines.now_ms >= self._dop_expiry_ms:
             self._dop, self._dop_slots, self._dop_expiry_ms = None, slots, lines.now_ms + _DOP_LIFE_MS
-            mean = [0.0, 0.0, 0.0]
+            size, mean = lines.satellites.capacity, [0.0, 0.0, 0.0]
+            directions = column(size), column(size), column(size)
             for slot in slots:
                 self._weights[slot] = 1
-                for axis in range(3):
-                    mean[axis] += lines.gradients[axis][slot] / len(slots)
+                for axis, part in enumerate(lines.direction(slot)):
+                    directions[axis][slot] = part
+                    mean[axis] += part / len(slots)
             clear(self._groups)
-            self._solve(slots, 0, 1)
+            fit.solve(slots, directions, self._weights, self._weights, self._groups, 0, 1)
             if fit.redundancy >= 0:
                 position, vertical = trace(fit.covariance), variance_along(fit.covariance, lines.place.up)
                 clock = 1 / len(slots) + dot(mean, times(fit.covariance, mean))

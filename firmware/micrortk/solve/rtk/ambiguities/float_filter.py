@@ -11,7 +11,7 @@ from micrortk.gnss.solution import FLOAT
 from micrortk.numeric.compiler import const
 from micrortk.numeric.information import Information
 from micrortk.numeric.symmetric import scaled, trace
-from micrortk.solve.error_models import CODE_MEMORY_S, PHASE_MEMORY_S
+from micrortk.solve.error_models import CODE_MEMORY_S, LONG_CODE_MEMORY_S, PHASE_MEMORY_S
 from micrortk.solve.rtk.estimate import Estimate
 from micrortk.solve.rtk.signals import slot_of
 
@@ -41,7 +41,6 @@ class FloatFilter:
         self.estimates: dict[Any, float] = {}
         self.motion = motion
         self.atmosphere: AtmosphereModel | None = None
-        self.code_memory_s: float = CODE_MEMORY_S
         # What `motion` and `atmosphere` predict: their states, the former ones, and the ties between them.
         self.states: list[Any] = []
         self.passing: list[Any] = []
@@ -60,9 +59,8 @@ class FloatFilter:
         if self.atmosphere:
             self.atmosphere.predict(self, snapshot, elapsed_s)
         code = snapshot.code
-        self.ties += _as_equations(
-            code.offset_m, scaled(code.covariance_m2, max(1, self.code_memory_s / elapsed_s))
-        )
+        memory_s = LONG_CODE_MEMORY_S if self.atmosphere and self.atmosphere.is_large else CODE_MEMORY_S
+        self.ties += _as_equations(code.offset_m, scaled(code.covariance_m2, max(1, memory_s / elapsed_s)))
         phase_factor = snapshot.phase_factor * max(1, PHASE_MEMORY_S / elapsed_s)
 
         for attempt in range(_ATTEMPTS):

@@ -42,20 +42,26 @@ class SlowPath:
         self.filter.information.reserve(profile.ambiguities + 3)
         self.filter.draft.reserve(profile.ambiguities + 3 + _GROUPS)
         self._resolver = Resolver(self.filter, self.snapshot, fit, profile)
-        self.job: Work[None] | None = None  # While it is unfinished.
-        self.ratio = 0.0
-        self.floating: Estimate | None = None
-        # The phases' residuals at that position, and the ambiguities that they belong to.
+        # The phases' residuals at the `floating` position, and the ambiguities that they belong to.
         self.float_residual_m = column(signals.size)
         self.float_ambiguities: list[int] = []
-        self.conditioned: Estimate | None = None  # Given the integers; only if `is_conditioning`.
-        self.is_conditioning = config.mode == "static"
+        self._is_static = config.mode == "static"
+        self.reset()
+
+    def reset(self) -> None:
+        self.forget()
+        self.filter.atmosphere = None
+        self.ratio = 0.0
         self._searched_ms = self._audited_ms = self._turn = 0
 
     def forget(self) -> None:
         """All that the filter has gathered."""
         self.filter.reset()
-        self.job = self.floating = self.conditioned = None
+        self.job: Work[None] | None = None  # While it is unfinished.
+        self.floating: Estimate | None = None
+        self.conditioned: Estimate | None = (
+            None  # Given the integers, where the filter's memory adds to them.
+        )
 
     def start(self, is_searching: bool) -> None:
         """On the snapshot, which must stay as it is until `job` is None."""
@@ -96,7 +102,7 @@ class SlowPath:
             is_searching |= yield from self._audit()
         if is_searching and self._resolution != "off":
             yield from self._search()
-        if self.is_conditioning:
+        if self._is_static or (float_filter.atmosphere and float_filter.atmosphere.is_large):
             yield from self._condition()
 
     def _search(self) -> "Work[None]":
@@ -117,7 +123,7 @@ class SlowPath:
         resolver.integers = {}
 
     def _without_suspect(self) -> list[int]:
-        """Partial fixing leaves out only the weakest signals. This leaves out each strong satellite in turn."""
+        """Partial fixing leaves out only weak signals. This leaves out each strong satellite in turn."""
         snapshot, suspects, slots = self.snapshot, [], []
         for slot in snapshot.fixable:
             if slot not in snapshot.held and snapshot.satellite_of(slot) not in suspects:
