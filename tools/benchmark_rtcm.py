@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Time and heap of RTCM 3 on an emulated Pico, for a simulated epoch of 20 satellites on two bands.
+"""Time and heap of RTCM 3 on an emulated Pico at 200 MHz, for a simulated epoch of 20 satellites on two bands.
 
 MICRORTK_PICO_UF2=RPI_PICO.uf2 tools/benchmark_rtcm.py
 """
@@ -15,10 +15,11 @@ from micrortk_host.board.firmware_files import compile_to
 from micrortk_host.simulator import Scenario, Simulation
 
 SCRIPT = """
-import gc, time
+import gc, machine, time
+machine.freq(200000000)
 # What the rest of a rover loads anyway.
-import micrortk.gnss.navigation, micrortk.gnss.observations, micrortk.gnss.time
-import micrortk.numeric.bits, micrortk.protocols.navigation.subframes
+import micrortk.gnss.navigation, micrortk.gnss.table, micrortk.gnss.time
+import micrortk.numeric.bits, micrortk.protocols.navigation.fields, micrortk.protocols.lock_times
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
 
@@ -39,12 +40,14 @@ def timed(label, work):
 
 context = Context(START_NS)
 for msm in 7, 4:  # MSM7 first, for the GLONASS channels.
-    for wanted in WANTED, None:
-        decoder = Decoder(context)
+    for wanted in bytearray(one in WANTED for one in range(384)), None:
+        decoder = Decoder(context, tables=True)
         decoder.wanted = wanted
         first, second = STREAMS[msm]
-        count = len(list(decoder.feed(first))[0].observations)
-        (epoch,) = timed("decode MSM%d, %d signals kept" % (msm, count), lambda: list(decoder.feed(second)))
+        list(decoder.feed(first))
+        (table,) = timed("decode MSM%d, %s wanted" % (msm, 12 if wanted else "all"), lambda: list(decoder.feed(second)))
+from micrortk.gnss.observations import to_epoch
+epoch = to_epoch(table)
 encoder = micrortk.protocols.rtcm.encode.RtcmEncoder()
 encoder.epoch(epoch)
 timed("encode MSM4", lambda: encoder.epoch(epoch))
