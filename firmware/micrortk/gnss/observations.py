@@ -60,31 +60,35 @@ _codes: dict[str, int] = {}
 _names: dict[int, str] = {}  # By signal code, so that observations share their strings.
 
 
-def observation_at(table: ObservationTable, row: int) -> Observation:
-    flags, signal = table.flags[row], table.signal[row]
-    return Observation(
-        table.satellite[row],
-        _names.get(signal) or _names.setdefault(signal, signal_name(signal)),
-        table.carrier_hz[row],
-        table.code_um[row] if flags & HAS_CODE else None,
-        table.phase_um[row] if flags & HAS_PHASE else None,
-        table.range_rate_mps[row] if flags & HAS_RATE else None,
-        table.strength_dbhz[row] or None,
-        flags & (SLIP | HALF_CYCLE),
-        (table.phase_sigma_um[row] or None) if flags & HAS_PHASE else None,
-    )
-
-
 def to_epoch(table: ObservationTable, wanted: bytearray | None = None) -> Epoch:
     """Satellite by satellite: from a u-blox in the order in which they first appear, else by number."""
-    satellites = list(table.satellite[: table.count])
-    rows = [row for row in range(table.count) if wanted is None or wanted[satellites[row]]]
-    # The row itself breaks ties, as MicroPython's sort is not stable.
-    if table.station.protocol == "ubx":
-        rows.sort(key=lambda row: satellites.index(satellites[row]) << 16 | row)
-    else:
-        rows.sort(key=lambda row: satellites[row] << 16 | row)
-    return Epoch(table.time_ns, [observation_at(table, row) for row in rows], table.station)
+    groups: dict[int, list[Observation]] = {}
+    order = []
+    for _, satellite, signal, flags, strength_dbhz, carrier_hz, code_um, phase_um, rate_mps, sigma_um in zip(
+        range(table.count), table.satellite, table.signal, table.flags, table.strength_dbhz,
+        table.carrier_hz, table.code_um, table.phase_um, table.range_rate_mps, table.phase_sigma_um,
+    ):  # fmt: skip
+        if wanted is not None and not wanted[satellite]:
+            continue
+        if satellite not in groups:
+            groups[satellite] = []
+            order.append(satellite)
+        groups[satellite].append(
+            Observation(
+                satellite,
+                _names.get(signal) or _names.setdefault(signal, signal_name(signal)),
+                carrier_hz,
+                code_um if flags & HAS_CODE else None,
+                phase_um if flags & HAS_PHASE else None,
+                rate_mps if flags & HAS_RATE else None,
+                strength_dbhz or None,
+                flags & (SLIP | HALF_CYCLE),
+                (sigma_um or None) if flags & HAS_PHASE else None,
+            )
+        )
+    if table.station.protocol != "ubx":
+        order.sort()
+    return Epoch(table.time_ns, [one for satellite in order for one in groups[satellite]], table.station)
 
 
 def fill(table: ObservationTable, epoch: Epoch) -> ObservationTable:

@@ -13,23 +13,10 @@ def unsigned(buffer: "Buffer", bit_offset: int, width: int) -> int:
     return int.from_bytes(buffer[bit_offset >> 3 : (end + 7) >> 3], "big") >> (-end & 7) & (1 << width) - 1
 
 
-if not TYPE_CHECKING:
-    try:
-        from micrortk.numeric.viper_bytes import unsigned
-    except (ImportError, SyntaxError, ValueError):
-        pass  # CPython, no viper emitter, or machine code of another processor.
-
-
 def signed(buffer: "Buffer", bit_offset: int, width: int) -> int:
     """Two's complement."""
     value = unsigned(buffer, bit_offset, width)
     return value - (1 << width) if value >> (width - 1) else value
-
-
-def sign_magnitude(buffer: "Buffer", bit_offset: int, width: int) -> int:
-    """A sign bit and then the magnitude, as GLONASS has it."""
-    magnitude = unsigned(buffer, bit_offset + 1, width - 1)
-    return -magnitude if unsigned(buffer, bit_offset, 1) else magnitude
 
 
 def double_scaled(buffer: "Buffer", byte_offset: int, scale: int, shift: int = 0) -> int | None:

@@ -23,10 +23,17 @@ def crc24q(buffer: "Buffer", start: int, end: int) -> int:
 
 def fletcher(buffer: "Buffer", start: int, end: int) -> int:
     """UBX: CK_A in the low byte and CK_B in the high one, as a little-endian read of the frame gives."""
+    # Every fifth byte makes a number in base 2**40. Modulo the square of the base less one, such a number
+    # is the sum of its digits, plus the base less one times their sum weighted by place.
+    stride = 5
+    largest_digit = (1 << 8 * stride) - 1
+    data = int.from_bytes(buffer[start:end], "big")
+    mask = int.from_bytes(b"\0\0\0\0\xff" * ((end - start) // stride + 1), "big")
     first = second = 0
-    for byte in buffer[start:end]:
-        first += byte
-        second += first
+    for place in range(stride):
+        weighted, total = divmod((data >> 8 * place & mask) % largest_digit**2, largest_digit)
+        first += total
+        second += stride * weighted + (place + 1) * total
     return (second & 255) << 8 | first & 255
 
 

@@ -1,6 +1,6 @@
 # mypy: ignore-errors
 # ruff: noqa: F821, RUF046
-"""Machine-code twins of the functions in `bit_fields`, which documents them."""
+"""The machine-code twin of `bit_fields.column`."""
 
 import micropython
 
@@ -26,18 +26,3 @@ def column(buffer: object, bit_offset: int, width: int, count: int) -> object:
         append((word >> ((0 - bit_offset) & 7) & ((1 << width) - 1) ^ sign) - sign)
         count -= 1
     return values
-
-
-@micropython.viper
-def ones(buffer: object, bit_offset: int, count: int) -> object:
-    if bit_offset + count > int(len(buffer)) << 3:
-        raise IndexError
-    data = ptr8(buffer)
-    places = []
-    place = 0
-    while place < count:
-        if data[bit_offset >> 3] << (bit_offset & 7) & 128:
-            places.append(place)
-        place += 1
-        bit_offset += 1
-    return places

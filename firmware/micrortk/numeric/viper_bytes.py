@@ -1,36 +1,12 @@
 # mypy: ignore-errors
 # ruff: noqa: F821, RUF046
-"""Machine-code twins of the inner loops in `bits` and `checksums`, which document them.
+"""Machine-code twins of the inner loops in `checksums`, which documents them.
 
 Importing this fails on CPython and on a MicroPython without the viper emitter. Viper's integers are
 machine words, so everything here must hold in 32 bits as well as in 64.
 """
 
 import micropython
-
-
-@micropython.viper
-def unsigned(buffer: object, bit_offset: int, width: int) -> object:
-    end = bit_offset + width
-    if bit_offset < 0 or end > int(len(buffer)) << 3:
-        raise IndexError
-    # abs() is here only to turn a machine word into the object that a wide field needs.
-    if width > 30:
-        return unsigned(buffer, bit_offset, width - 24) << abs(24) | unsigned(buffer, end - 24, 24)
-    if width <= 0:
-        return abs(0)
-    data = ptr8(buffer)
-    index = bit_offset >> 3
-    last = (end - 1) >> 3
-    spare = (0 - end) & 7
-    value = data[index] & (255 >> (bit_offset & 7))
-    if index == last:
-        return abs(value >> spare)
-    index += 1
-    while index < last:
-        value = value << 8 | data[index]
-        index += 1
-    return abs(value << (8 - spare) | data[last] >> spare)
 
 
 @micropython.viper

@@ -14,6 +14,7 @@ import pyubx2
 
 from micrortk.numeric import bits, checksums
 from micrortk.numeric.doubles import store_scaled
+from micrortk.protocols.navigation.fields import X, Y, read_fields
 from micrortk_host.board import emulator
 from receiver_support import novatel_crc
 
@@ -23,8 +24,9 @@ def test_fields_are_read_most_significant_bit_first():
     assert bits.unsigned(data, 2, 9) == 0b110011010
     assert bits.signed(data, 2, 9) == 0b110011010 - 512
     assert bits.signed(data, 1, 4) == 6
-    assert bits.sign_magnitude(data, 0, 4) == -3
-    assert bits.sign_magnitude(data, 1, 4) == 6
+    layout = (X - 4, 1, Y - 4, Y + 3)
+    assert read_fields(data, 0, layout, False) == {X: -5, Y: 0b0110101}
+    assert read_fields(data, 0, layout, True) == {X: -3, Y: 0b0110101}
 
 
 @pytest.mark.parametrize(("offset", "width"), [(-1, 4), (9, 8), (16, 1)])
@@ -60,6 +62,10 @@ def test_checksums_equal_outside_ones():
     data = random.Random(2).randbytes(900)
     assert checksums.crc24q(data, 3, 800) == pyrtcm.calc_crc24q(data[3:800])
     assert checksums.fletcher(data, 3, 800).to_bytes(2, "little") == pyubx2.calc_checksum(data[3:800])
+    for sample in b"", b"a", data[:5], data[:6], b"\xff" * 65539:
+        assert checksums.fletcher(sample, 0, len(sample)).to_bytes(2, "little") == pyubx2.calc_checksum(
+            sample
+        )
     assert checksums.crc32_novatel(data, 3, 800) == novatel_crc(data[3:800])
 
 

@@ -53,6 +53,21 @@ def test_the_table_stays_as_it_is_until_the_next_epoch_is_given():
     assert summary(to_epoch(table)) == before
 
 
+def test_a_rover_loads_no_code_for_records_or_for_faults_that_its_base_lacks(unix_micropython):
+    stream = b"".join(frame for protocol in ("ubx", "rtcm") for burst in frames(protocol) for frame in burst)
+    script = f"""
+import sys
+from micrortk.protocols.context import Context
+from micrortk.protocols.stream import Decoder
+decoder = Decoder(Context(), tables=True)
+print(sum(record is decoder.table for record in decoder.feed({stream!r})), *sys.modules)
+"""
+    count, *modules = unix_micropython.run(script).split()
+    loaded = {name.rpartition(".")[2] for name in modules}
+    assert count == "6" and "msm" in loaded
+    assert not loaded & {"observations", "arbitration", "equipment", "legacy", "ephemeris", "novatel"}
+
+
 def test_lock_times_survive_the_growth_of_their_table():
     locks = LockTimes()
     for second in range(200):

@@ -3,8 +3,9 @@
 from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, SYSTEM_LETTERS
 from micrortk.gnss.table import BAND_SHIFT, signal_code
 from micrortk.models.orbits.interpolation import SPACING_BITS, SPACING_NS, OrbitWindows
-from micrortk.models.orbits.kepler import position_and_clock_um
+from micrortk.models.orbits.kepler import kepler_orbit
 from micrortk.models.orbits.state import SatelliteState
+from micrortk.models.orbits.stores.newest import Newest
 from micrortk.models.orbits.stores.validity import is_fnav, is_in_date
 from micrortk.numeric.compiler import const
 
@@ -32,10 +33,9 @@ class BroadcastOrbits:
     def __init__(self, capacity: int | None = None, systems: str = SYSTEM_LETTERS) -> None:
         self.in_view: Collection[int] = ()  # Their ephemerides go first, and are kept beyond the capacity.
         self._systems = systems
+        self._is_small = bool(capacity)
         self._store: Any
         if capacity:
-            from micrortk.models.orbits.stores.newest import Newest
-
             self._store = Newest(capacity)
         else:
             from micrortk.models.orbits.stores.archive import Archive
@@ -45,7 +45,7 @@ class BroadcastOrbits:
         # By satellite. Origins are the store's entries.
         self._slots: dict[int, int] = {}
         self._former_origins: dict[int, Any] = {}
-        self._integrators: dict[int, Evaluator] = {}  # GLONASS goes on from where it was.
+        self._evaluators: dict[int, Evaluator] = {}
 
     def add(self, ephemeris: "Ephemeris") -> None:
         is_usable = SYSTEM_LETTERS[ephemeris.satellite >> 6] in self._systems and ephemeris.is_plausible()
@@ -57,7 +57,7 @@ class BroadcastOrbits:
         if satellite in self._slots:
             self._windows.origins[self._slots.pop(satellite)] = None
             self._former_origins.pop(satellite, None)
-            self._integrators.pop(satellite, None)
+            self._evaluators.pop(satellite, None)
 
     def ephemeris(self, satellite: int, time_ns: int, issue: int | None = None) -> "Ephemeris | None":
         """The one in date whose reference time is nearest, healthy or not."""
@@ -118,22 +118,29 @@ class BroadcastOrbits:
         if origin is not windows.origins[slot]:
             if windows.origins[slot]:
                 self._former_origins[satellite] = windows.origins[slot]
-            if satellite >> 6 == GLONASS:
-                windows.variance_m2[slot] = _GLONASS_VARIANCE_M2
-                self._integrators[satellite] = evaluator(ephemeris)
-            else:
-                sigma_m = max(_LEAST_SIGMA_M, ephemeris.accuracy_cm() / _ACCURACY_CM_PER_SIGMA_M)
-                windows.variance_m2[slot] = sigma_m * sigma_m
-        return windows.move(slot, start_ns, self._integrators.get(satellite) or evaluator(ephemeris), origin)
+            self._evaluators.pop(satellite, None)
+            windows.variance_m2[slot] = _variance_m2(ephemeris)
+        evaluate = self._evaluators.get(satellite) or evaluator(ephemeris)
+        # Keeping one saves a Kepler orbit little, but GLONASS goes on from where it was.
+        if satellite >> 6 == GLONASS or not self._is_small:
+            self._evaluators[satellite] = evaluate
+        return windows.move(slot, start_ns, evaluate, origin)
+
+
+def _variance_m2(ephemeris: "Any") -> float:
+    if ephemeris.satellite >> 6 == GLONASS:
+        return _GLONASS_VARIANCE_M2
+    sigma_m: float = max(_LEAST_SIGMA_M, ephemeris.accuracy_cm() / _ACCURACY_CM_PER_SIGMA_M)
+    return sigma_m * sigma_m
 
 
 def evaluator(ephemeris: "Any") -> "Evaluator":
     """The function from a time to x, y, z and the clock, all in micrometres, without interpolation."""
     if ephemeris.satellite >> 6 == GLONASS:
-        from micrortk.models.orbits.glonass import GlonassOrbit
+        from micrortk.models.orbits.glonass import glonass_orbit
 
-        return GlonassOrbit(ephemeris).position_and_clock_um
-    return lambda time_ns: position_and_clock_um(ephemeris, time_ns)
+        return glonass_orbit(ephemeris)
+    return kepler_orbit(ephemeris)
 
 
 def _group_delay_ps(ephemeris: "KeplerEphemeris", band: int, carrier_hz: int) -> float:

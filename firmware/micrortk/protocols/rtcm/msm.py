@@ -1,21 +1,22 @@
 """Multiple signal messages, MSM4 to MSM7 (RTCM 10403.3, 3.5.12)."""
 
 from micrortk.gnss.signals import GLONASS, SBAS
-from micrortk.gnss.table import HALF_CYCLE, HAS_CODE, HAS_PHASE, HAS_RATE, SLIP, signal_codes
+from micrortk.gnss.table import HALF_CYCLE, HAS_CODE, HAS_PHASE, HAS_RATE, SLIP, signal_code
 from micrortk.numeric.compiler import const
+from micrortk.protocols.lock_times import LONGEST_MS, LockTimes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Container
+    from collections.abc import Container, Sequence
+    from typing import Any
 
-    from micrortk.numeric.bit_fields import column, ones
+    from micrortk.numeric.bit_fields import column
     from micrortk.protocols.interfaces import Stream
-    from micrortk.protocols.lock_times import LockTimes
 else:
     try:
-        from micrortk.numeric.viper_bit_fields import column, ones
+        from micrortk.numeric.viper_bit_fields import column
     except (ImportError, SyntaxError, ValueError):  # CPython, no viper emitter, or another processor's code.
-        from micrortk.numeric.bit_fields import column, ones
+        from micrortk.numeric.bit_fields import column
 
 LIGHT_MILLISECOND_UM = 299792458000
 
@@ -44,24 +45,24 @@ FIELD_WIDTHS = (
 
 
 def read_signals(
-    stream: "Stream", locks: "LockTimes", kind: int, system: int, payload: bytes, listed: "Container[int]"
+    stream: "Stream", locks: LockTimes, kind: int, system: int, payload: bytes, listed: "Container[int]"
 ) -> None:
     """Adds a row to the stream's table for each cell, unless `satellite << 8 | signal` is `listed`.
 
     IndexError, before anything is written, if the masks promise more than the message holds.
     """
-    numbers, slots = ones(payload, _SATELLITE_MASK, 64), ones(payload, _SIGNAL_MASK, 32)
-    signals = len(slots)
-    mask_bits = len(numbers) * signals
+    numbers, slots = _ones(payload, _SATELLITE_MASK, 64), _ones(payload, _SIGNAL_MASK, 32)
+    mask_bits = len(numbers) * len(slots)
     if mask_bits > 64:
         raise IndexError
-    cells = ones(payload, _CELL_MASK, mask_bits)
+    cell_mask = column(payload, _CELL_MASK, 1, mask_bits)
     # Each field is sent for all satellites, or all cells, before the next field begins.
-    at = _CELL_MASK + mask_bits
-    columns: list[list[int]] = []
+    at, count = _CELL_MASK + mask_bits, len(numbers)
+    columns: list[Sequence[int]] = []
     for width in FIELD_WIDTHS[kind % 10 - 4]:
-        count = len(numbers if len(columns) < 4 else cells) if width else 0
-        columns.append(column(payload, at, width, count))
+        if len(columns) == 4:
+            count = sum(cell_mask)
+        columns.append(column(payload, at, width, count) if width else ())
         at += abs(width) * count
     wholes_ms, channel_fields, fractions, rough_rates, codes, phases, locks_sent, halves, strengths, rates = (
         columns
@@ -73,43 +74,71 @@ def read_signals(
     no_code, no_phase = (-0x80000, -0x800000) if is_fine else (-0x4000, -0x200000)
     table, wanted, context = stream.table, stream.wanted, stream.context
     channels = context.glonass_channels
-    signal_of = signal_codes("".join([SIGNALS[system][2 * slot : 2 * slot + 2] or "  " for slot in slots]))
-    rough_row = -1
-    for index in range(len(cells)):
-        place, signal = cells[index] // signals, signal_of[cells[index] % signals]
+    signals = []
+    for slot in slots:
+        name = SIGNALS[system][2 * slot : 2 * slot + 2].strip()
+        signals.append(signal_code(name) if name else 0)
+    carriers: list[Any] = [None] * len(slots)
+    cell = -1
+    for place in range(len(numbers)):
         number = numbers[place] + (20 if system == SBAS else 1)
         satellite = system << 6 | number
-        flags = (HAS_CODE if codes[index] != no_code else 0) | (HAS_PHASE if phases[index] != no_phase else 0)
-        if number > 63 or wholes_ms[place] == 255 or not flags or satellite << 8 | signal in listed:
-            continue
-        if system == GLONASS and channel_fields and channel_fields[place] < 14:
+        is_valid = number < 64 and wholes_ms[place] != 255
+        if system == GLONASS and is_valid and channel_fields and channel_fields[place] < 14:
             channels[satellite] = channel_fields[place] - 7
-        strength = (strengths[index] + 8) >> 4 if is_fine else strengths[index]
-        if not (wanted is None or wanted[satellite]):
-            if signal and (system != GLONASS or satellite in channels):
-                table.add(satellite, signal, flags, strength)
-            continue
-        carrier = signal and context.carrier(satellite, signal)
-        if not carrier:
-            stream.ignore("RTCM %d %s" % (kind, "signal without a channel" if signal else "unknown signal"))
-            continue
+        is_wanted = is_valid and (wanted is None or wanted[satellite])
+        rough_um = (
+            (wholes_ms[place] << 10 | fractions[place]) * LIGHT_MILLISECOND_UM >> 10 if is_wanted else 0
+        )
+        for index in range(len(slots)):
+            if not cell_mask[place * len(slots) + index]:
+                continue
+            cell += 1
+            signal, code, phase = signals[index], codes[cell], phases[cell]
+            flags = (0 if code == no_code else HAS_CODE) | (0 if phase == no_phase else HAS_PHASE)
+            if not (is_valid and flags) or (listed and satellite << 8 | signal in listed):
+                continue
+            strength = (strengths[cell] + 8) >> 4 if is_fine else strengths[cell]
+            if not is_wanted:
+                if signal and (system != GLONASS or satellite in channels):
+                    table.add(satellite, signal, flags, strength)
+                continue
+            if system == GLONASS or not carriers[index]:
+                carriers[index] = signal and context.carrier(satellite, signal)
+            carrier = carriers[index]
+            if not carrier:
+                stream.ignore(
+                    "RTCM %d %s" % (kind, "signal without a channel" if signal else "unknown signal")
+                )
+                continue
 
-        if flags & HAS_PHASE:
-            lock = locks_sent[index]
-            if not is_fine:
-                lock = 16 << lock if lock else 0  # DF402.
-            elif lock > 63:
-                lock = (32 | lock & 31) << (min(lock, 703) >> 5) - 1  # DF407, a small float.
-            flags |= locks.flags(satellite << 5 | slots[cells[index] % signals], lock, 0, True) & SLIP
-            flags |= halves[index] and HALF_CYCLE
-        has_rate = rates and rates[index] != -0x4000 and rough_rates[place] != -0x2000
-        row = table.add(satellite, signal, flags | HAS_RATE if has_rate else flags, strength)
-        if place != rough_row:
-            rough_row = place
-            rough_um = (wholes_ms[place] << 10 | fractions[place]) * LIGHT_MILLISECOND_UM >> 10
-        table.carrier_hz[row] = carrier.frequency_hz
-        table.code_um[row] = rough_um + (codes[index] * LIGHT_MILLISECOND_UM >> code_shift)
-        table.phase_um[row] = rough_um + (phases[index] * LIGHT_MILLISECOND_UM >> phase_shift)
-        table.phase_sigma_um[row] = 0
-        if has_rate:
-            table.range_rate_mps[row] = (rough_rates[place] * 10000 + rates[index]) * 1e-4
+            if flags & HAS_PHASE:
+                lock = locks_sent[cell]
+                if not is_fine:
+                    lock = 16 << lock if lock else 0  # DF402.
+                elif lock > 63:
+                    lock = (32 | lock & 31) << (lock >> 5) - 1 if lock < 704 else LONGEST_MS  # DF407.
+                flags |= locks.flags(satellite << 5 | slots[index], lock, 0, True) & SLIP
+                flags |= halves[cell] and HALF_CYCLE
+            if rates and rates[cell] != -0x4000 and rough_rates[place] != -0x2000:
+                flags |= HAS_RATE
+            row = table.add(satellite, signal, flags, strength)
+            table.carrier_hz[row] = carrier.frequency_hz
+            table.code_um[row] = rough_um + (code * LIGHT_MILLISECOND_UM >> code_shift)
+            table.phase_um[row] = rough_um + (phase * LIGHT_MILLISECOND_UM >> phase_shift)
+            table.phase_sigma_um[row] = 0
+            if flags & HAS_RATE:
+                table.range_rate_mps[row] = (rough_rates[place] * 10000 + rates[cell]) * 1e-4
+
+
+def _ones(payload: bytes, bit_offset: int, count: int) -> list[int]:
+    """The places of the set bits in a mask, counted from its first."""
+    places = []
+    end = 0
+    for byte in column(payload, bit_offset, 8, count >> 3):
+        place, end = end, end + 8
+        while byte:
+            if byte & 128:
+                places.append(place)
+            place, byte = place + 1, byte << 1 & 255
+    return places

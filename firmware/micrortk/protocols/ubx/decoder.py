@@ -4,7 +4,7 @@ from array import array
 from struct import unpack_from
 
 from micrortk.gnss.navigation import LeapSeconds
-from micrortk.gnss.signals import BEIDOU, GLONASS, SBAS, SYSTEM_LETTERS
+from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, SBAS, SYSTEM_LETTERS
 from micrortk.gnss.station import Station
 from micrortk.gnss.table import HALF_CYCLE, HAS_CODE, HAS_PHASE, HAS_RATE, signal_codes
 from micrortk.numeric.bits import double_scaled
@@ -42,26 +42,19 @@ _NO_PHASE_SIGMA = const(15)
 _ABSURD_DOPPLER = const(73)  # The top of a float's exponent: 2**19 Hz or more, or no number.
 _MICROMETRES = array("q", [1000000 << 32])
 
-# By system, then sigId.
-_SIGNALS = (
-    signal_codes("1C    2L2S  5I5Q"),
-    signal_codes("1C  2C"),
-    signal_codes("1C1B  5I5Q7I7Q  6B6C6A"),
-    signal_codes("2I2I7I7I6I1P1D5P5D  6I"),
-    signal_codes("1C1Z    2S2L    5I5Q    1E"),
-    signal_codes("1C"),
-)
+# For each system in turn, the signal of each sigId.
+_SIGNAL_IDS = const(13)
+_SIGNALS = signal_codes(
+    "1C    2L2S  5I5Q          "
+    "1C  2C                    "
+    "1C1B  5I5Q7I7Q  6B6C6A    "
+    "2I2I7I7I6I1P1D5P5D  6I    "
+    "1C1Z    2S2L    5I5Q    1E"
+    "1C                        "
+)  # fmt: skip
 # By system: a bit for each sigId that carries the navigation message which is read, and its words.
 _NAVIGATION_SIGNALS = (0b1, 0b101, 0b100011, 0b10000011111, 0b1000000000001, 0b1)
 _NAVIGATION_WORDS = b"\x0a\x04\x08\x0a\x0a\x08"
-_READERS = (
-    "micrortk.protocols.navigation.lnav",
-    "micrortk.protocols.navigation.glonass_strings",
-    "micrortk.protocols.navigation.inav",
-    "micrortk.protocols.navigation.beidou_d1_d2",
-    "micrortk.protocols.navigation.lnav",
-    "micrortk.protocols.navigation.sbas_frames",
-)
 
 
 class UbxDecoder:
@@ -71,7 +64,7 @@ class UbxDecoder:
         self._station.protocol = "ubx"
         self._locks = LockTimes()
         self._collector = Collector()
-        self._readers: list[Any] = [None] * len(_READERS)
+        self._readers: list[Any] = [None] * len(SYSTEM_LETTERS)
         self._legacy: Any = None
         self._leap_s: int | None = None
         self._receiver_knows_leap = 0
@@ -143,7 +136,7 @@ class UbxDecoder:
                 continue
             satellite = system << 6 | number
             signal_id = frame[at + 22] if has_signal_ids else 0
-            signal = signal_id < len(_SIGNALS[system]) and _SIGNALS[system][signal_id]
+            signal = signal_id < _SIGNAL_IDS and _SIGNALS[system * _SIGNAL_IDS + signal_id]
             if not signal or (system == GLONASS and frame[at + 23] > 13):
                 stream.ignore("RAWX %s sigId %d" % (_LETTERS[gnss], signal_id))
                 continue
@@ -217,8 +210,19 @@ class UbxDecoder:
         return self._reader(system)(frame[14:], satellite, self._collector, context)
 
     def _reader(self, system: int) -> "Any":
+        """Only the systems that are heard take heap."""
         if not self._readers[system]:
-            self._readers[system] = __import__(_READERS[system], None, None, ("read",)).read
+            if system == GLONASS:
+                from micrortk.protocols.navigation.glonass_strings import read
+            elif system == GALILEO:
+                from micrortk.protocols.navigation.inav import read
+            elif system == BEIDOU:
+                from micrortk.protocols.navigation.beidou_d1_d2 import read
+            elif system == SBAS:
+                from micrortk.protocols.navigation.sbas_frames import read
+            else:
+                from micrortk.protocols.navigation.lnav import read
+            self._readers[system] = read
         return self._readers[system]
 
     def _checked(self, records: "tuple[Any, ...] | None") -> "Iterable[Any]":
