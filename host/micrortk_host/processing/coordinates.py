@@ -7,7 +7,6 @@ What could be read in two ways is a ValueError that says why.
 """
 
 import re
-from dataclasses import dataclass
 
 from micrortk.gnss.geodesy import Place, to_ecef
 
@@ -32,15 +31,11 @@ _TOKEN = re.compile(
 )
 
 
-@dataclass
 class _Number:
-    text: str
-    unit: str = ""
-    comma_after: bool = False
-
-    @property
-    def value(self) -> float:
-        return float(self.text)
+    def __init__(self, text: str) -> None:
+        self.text, self.value = text, float(text)
+        self.unit = ""
+        self.comma_after = False
 
 
 def position_um(words: str) -> tuple[int, int, int]:

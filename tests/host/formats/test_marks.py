@@ -115,3 +115,8 @@ def test_a_mrk_line_without_a_time_costs_that_photo_only():
     warnings = []
     assert dji.read("".join(lines).encode(), "a.MRK", warnings.append) == [MRK_MARK]
     assert "lines 1, 3;" in warnings[0]
+
+
+def test_a_mrk_file_with_spoilt_numbers_is_named_as_such(read):
+    marks, (warning,) = read(MRK_LINE.replace("302400.250001", "302,400.25"))
+    assert (marks, "no usable time and offset in line 1" in warning) == ([], True)

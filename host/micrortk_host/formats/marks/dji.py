@@ -25,6 +25,8 @@ _LINE = re.compile(
     + r"\b",
     re.IGNORECASE,
 )
+# Looser, so that a file whose numbers a spreadsheet has spoilt is still called what it is.
+_SIGNATURE = re.compile(r"\[ *-?\d+ *\]" + "".join(rf"[^a-z]+{axis}\b" for axis in "NEV"), re.IGNORECASE)
 _LONGEST_LINE = 400
 _MOST_OFFSET_M = 10.0
 _LAST_WEEK = 11_000  # In the year 2190.
@@ -32,7 +34,7 @@ _MOST_LINES_NAMED = 5
 
 
 def recognise(head: bytes) -> bool:
-    return any(_LINE.match(line[:_LONGEST_LINE]) for line in _lines(head)[:20])
+    return any(_SIGNATURE.search(line[:_LONGEST_LINE]) for line in _lines(head)[:20])
 
 
 def read(content: bytes, name: str, warn: Warn) -> list[Mark]:
