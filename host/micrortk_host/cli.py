@@ -20,6 +20,7 @@ COMMANDS = {
     "solve": ("solve", "compute positions from RINEX files or receiver logs"),
     "validate": ("validate", "compare full precision, 32-bit floats and real MicroPython on a recording"),
     "report": ("report", "plot a solution, alone or against a reference, as one HTML page"),
+    "convert": ("convert", "turn a receiver log or RINEX file into RINEX 3, events included"),
     "simulate": ("simulate", "make rover and base data with known truth, as files or on serial ports"),
     "hil": ("hil", "play a simulation or a recording into a board, and check its answers"),
     "demo": ("demo", "solve a simulated drive as a board would, and write a report"),

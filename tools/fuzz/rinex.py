@@ -16,6 +16,7 @@ import atheris
 with atheris.instrument_imports(include=["micrortk_host"]):
     from micrortk_host.errors import UserError, ignore
     from micrortk_host.formats import inputs, recognition
+    from micrortk_host.formats.rinex import rows  # noqa: F401  (else it would load uninstrumented)
     from micrortk_host.processing.session import survey
 
 

@@ -20,7 +20,7 @@ from micrortk_host.formats.marks.ubx import EDGES
 from micrortk_host.processing import options
 from micrortk_host.processing.session.survey import Span
 from micrortk_host.processing.single_receiver import SingleReceiver
-from micrortk_host.processing.summary.notes import _passed_over
+from micrortk_host.processing.summary.notes import passed_over
 
 _PROGRAM = "micrortk convert"
 _PACKED = re.compile(r"\.(gz|bz2|xz|z|zip)$", re.IGNORECASE)
@@ -82,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     for line in itertools.chain(
         _summary(conversion, len(marks_ns), list(texts), receiver),
-        _passed_over(receiver.reader, verbose=False),
+        passed_over(receiver.reader, verbose=False),
     ):
         print(printable(line), file=sys.stderr)
     return 0

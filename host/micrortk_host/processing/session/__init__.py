@@ -8,8 +8,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from micrortk.gnss.signals import GLONASS, system_of
-from micrortk.gnss.time import DAY_S, SECOND_NS
+from micrortk.gnss.time import SECOND_NS
 from micrortk.solve.config import Config
 from micrortk_host import errors
 from micrortk_host.errors import UserError, Warn, ignore
@@ -18,7 +17,7 @@ from micrortk_host.formats.recognition import LOG, OBSERVATIONS, SBAS_LOG, Input
 from micrortk_host.processing import options
 from micrortk_host.processing.session import dating, navigation, schedule
 from micrortk_host.processing.session.base_position import BasePosition, PositionKeeper, first_stated
-from micrortk_host.processing.session.parts import sort_parts, span_of
+from micrortk_host.processing.session.parts import sort_parts, span_of, why_apart
 from micrortk_host.processing.session.samples import Samples
 from micrortk_host.processing.session.schedule import AT_START
 from micrortk_host.processing.session.sequence import in_sequence
@@ -154,7 +153,7 @@ class Session:
         # A PC need not wait half a minute for a log's first ephemerides, as a board must.
         by_file = self._broadcast + self._logged if on_host else self._broadcast
         ephemerides = schedule.in_order(navigation.ephemerides(by_file))
-        channels = _glonass_channels(ephemerides, self.span.first_ns)
+        channels = navigation.glonass_channels(ephemerides, self.span.first_ns)
         due = [(AT_START, one) for one in schedule.parameters(by_file, self.span.first_ns)]
         if on_host:
             due += [(AT_START, one) for one in ephemerides]
@@ -246,7 +245,7 @@ class Session:
         first, span = self.base[0], span_of(self.base)
         aged = Span(span.first_ns - _BASE_LEAD_NS, span.last_ns + round(config.max_age_s * SECOND_NS))
         if aged.overlap_ns(self.span) < 0:
-            raise UserError(f"{first.file.name}: {_why_apart(self.rover, self.base)}")
+            raise UserError(f"{first.file.name}: {why_apart(self.rover, self.base)}")
         is_rinex = all(one.file.kind == OBSERVATIONS for one in self.base)
         if is_rinex and config.mode != "moving-base" and not self.base_position:
             raise UserError(
@@ -272,28 +271,6 @@ class Session:
         if not has_orbits and not self._logs():
             raise UserError(fault)
         self.warn(fault)
-
-
-def _why_apart(rover: list[Recording], base: list[Recording]) -> str:
-    rover_span, base_span = span_of(rover), span_of(base)
-    days = round(-base_span.overlap_ns(rover_span) / (DAY_S * SECOND_NS))
-    side = "earlier" if base_span < rover_span else "later"
-    distance = f", as the base is {days} day{'s' * (days > 1)} {side}" if days else ""
-    is_rtcm = any(one.protocols == {"rtcm"} for one in (rover[0], base[0]))
-    return (
-        f"the base ({base_span}{dating.origin(base[0])}) and the rover "
-        f"({rover_span}{dating.origin(rover[0])}) do not overlap{distance}; "
-        "give a base recording of the same time"
-        + (", or the RTCM log's first day with --date" if is_rtcm and days > 3 else "")
-    )
-
-
-def _glonass_channels(ephemerides: list[Any], start_ns: int) -> dict[int, int]:
-    """By satellite, from its ephemeris that is nearest in time."""
-    of_glonass = (one for one in ephemerides if system_of(one.satellite) == GLONASS)
-    return {
-        one.satellite: one.channel for one in sorted(of_glonass, key=lambda one: -abs(one.time_ns - start_ns))
-    }
 
 
 def _timed(records: Iterator[Any], role: str) -> Iterator[_Timed]:

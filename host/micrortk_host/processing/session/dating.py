@@ -12,7 +12,6 @@ _BY_NAVIGATION = "the navigation data"
 
 _WEEK_NS = WEEK_S * SECOND_NS
 _HALF_DAY_NS = DAY_S * SECOND_NS // 2
-_TIME_ZONE_NS = 14 * 3600 * SECOND_NS  # A user's own date is up to this far from GPS time's.
 # A log that states its date, in message 1013 or in ephemerides, does so within a minute or two.
 _MOST_UNDATED_FRAMES = 600
 
@@ -40,12 +39,11 @@ def survey_all(
 
 def check_date(recordings: list[Recording], date_ns: int, warn: Warn) -> None:
     """Warns if none of them, the rover's first, is of the day that the user gave."""
-    day = Span(date_ns - _HALF_DAY_NS, date_ns + _HALF_DAY_NS - 1)
-    first = recordings[0]
+    day, first = _day(date_ns), recordings[0]
     if first.span and not any(one.span and one.span.overlap_ns(day) >= 0 for one in recordings):
         evidence = "by its day of the week " if first.dated_by else ""
         warn(
-            f"--date {format_day(date_ns)} does not agree with the data and was not followed: "
+            f"--date {format_day(date_ns)} does not agree with the data: "
             f"{evidence}{first.file.name} starts on {format_day(first.span.first_ns)} in GPS time"
         )
 
@@ -57,6 +55,10 @@ def origin(one: Recording) -> str:
     return f", in a week guessed from {one.dated_by}" if one.dated_by else ""
 
 
+def _day(noon_ns: int) -> Span:
+    return Span(noon_ns - _HALF_DAY_NS, noon_ns + _HALF_DAY_NS - 1)
+
+
 def _states_a_doubtful_date(one: Recording, partners: list[Recording]) -> bool:
     """A caster's clock may be wrong, and its ephemerides stale."""
     overlaps_ns = [one.span.overlap_ns(other.span) for other in partners if one.span and other.span]
@@ -66,15 +68,14 @@ def _states_a_doubtful_date(one: Recording, partners: list[Recording]) -> bool:
 def _dated(
     file: Input, partners: list[Recording], date_ns: int | None, navigation_ns: Callable[[], int | None]
 ) -> Recording:
-    if date_ns is not None:
-        one = survey(file, date_ns)._replace(dated_by=BY_OPTION)
-        if not (partners and one.span) or abs(one.span.first_ns - date_ns) <= _HALF_DAY_NS + _TIME_ZONE_NS:
-            return one
+    by_option = None if date_ns is None else survey(file, date_ns)._replace(dated_by=BY_OPTION)
+    if date_ns is not None and by_option and by_option.span and _day(date_ns).holds(by_option.span.first_ns):
+        return by_option
     if partners:
         return _meeting(file, list(map(_credible_span, partners)))._replace(dated_by=partners[0].file.name)
     if (middle_ns := navigation_ns()) is not None:
         return _meeting(file, [Span(middle_ns, middle_ns)])._replace(dated_by=_BY_NAVIGATION)
-    one = survey(file, None)  # It may yet state its date further on.
+    one = by_option or survey(file, None)  # It may yet state its date further on.
     if one.needs_date:
         raise UserError(f"{file.name}: RTCM 3 has no date; give its first day with --date YYYY-MM-DD")
     return one

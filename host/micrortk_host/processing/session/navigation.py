@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from micrortk.gnss.signals import GLONASS, system_of
 from micrortk.gnss.time import SECOND_NS
 from micrortk_host.errors import Warn, ignore
 from micrortk_host.formats.inputs import Reader, is_epoch
@@ -36,6 +37,14 @@ def read_logs(files: list[Input], reader: Reader) -> tuple[list[Any], set[str]]:
 
 def ephemerides(by_file: Iterable[list[Any]]) -> list[Any]:
     return [record for records in by_file for record in records if schedule.is_ephemeris(record)]
+
+
+def glonass_channels(ephemerides: list[Any], start_ns: int) -> dict[int, int]:
+    """By satellite, from its ephemeris that is nearest in time."""
+    of_glonass = (one for one in ephemerides if system_of(one.satellite) == GLONASS)
+    return {
+        one.satellite: one.channel for one in sorted(of_glonass, key=lambda one: -abs(one.time_ns - start_ns))
+    }
 
 
 def describe_periods(times_ns: Iterable[int], near_ns: int) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from micrortk.gnss.time import DAY_S, SECOND_NS
 from micrortk_host.errors import UserError, Warn
 from micrortk_host.formats import message_names
 from micrortk_host.formats.recognition import LOG, OBSERVATIONS, RAW_REMEDY, Input
@@ -61,6 +62,21 @@ def sort_parts(
 def span_of(group: list[Recording]) -> Span:
     spans = [one.span for one in group if one.span]
     return Span(min(span.first_ns for span in spans), max(span.last_ns for span in spans))
+
+
+def why_apart(rover: list[Recording], base: list[Recording]) -> str:
+    """For a base that has no time in common with the rover."""
+    rover_span, base_span = span_of(rover), span_of(base)
+    days = round(-base_span.overlap_ns(rover_span) / (DAY_S * SECOND_NS))
+    side = "earlier" if base_span < rover_span else "later"
+    distance = f", as the base is {days} day{'s' * (days > 1)} {side}" if days else ""
+    is_rtcm = any(one.protocols == {"rtcm"} for one in (rover[0], base[0]))
+    return (
+        f"the base ({base_span}{dating.origin(base[0])}) and the rover "
+        f"({rover_span}{dating.origin(rover[0])}) do not overlap{distance}; "
+        "give a base recording of the same time"
+        + (", or the RTCM log's first day with --date" if is_rtcm and days > 3 else "")
+    )
 
 
 def _choose(

@@ -50,11 +50,12 @@ def _why_unsolved(summary: Summary, session: Session) -> str:
     if not lacking.seen:
         return _why_no_satellites(session)
     without = lacking.satellites(dropped.NO_EPHEMERIS)
-    if summary.unsolved.most_common(1)[0][0] == reasons.NO_EPHEMERIS or without == set(lacking.seen):
+    commonest = max(summary.unsolved, key=summary.unsolved.__getitem__, default=None)
+    if without == set(lacking.seen) or (commonest == reasons.NO_EPHEMERIS and not without):
         return _ephemerides(session)
     if without and len(lacking.seen) - len(without) < 2 * _LEAST_SATELLITES:
         return f"there is no ephemeris for {lacking.names(without)}; add a navigation file that has them"
-    if summary.unsolved.most_common(1)[0][0] == reasons.FAILED_TEST:
+    if commonest == reasons.FAILED_TEST:
         option = " and --date" if session.rover[0].dated_by else ""
         return f"the measurements do not fit the orbits; check the navigation data{option}"
     config, limits = Config(**session.config_choices), []

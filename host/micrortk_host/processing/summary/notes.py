@@ -27,7 +27,7 @@ def input_notes(session: Session, models: Models, verbose: bool = False) -> Iter
     if session.unused_files:
         yield f"not needed: {_names(session.unused_files)}"
     for role, reader in sorted(session.readers.items()):
-        yield from (f"{role}: {line}" for line in _passed_over(reader, verbose))
+        yield from (f"{role}: {line}" for line in passed_over(reader, verbose))
     if models.corrections:
         yield from models.corrections.notes()
 
@@ -45,7 +45,8 @@ def _about_parts(parts: list[Recording]) -> Iterator[str]:
         )
 
 
-def _passed_over(reader: Reader, verbose: bool) -> Iterator[str]:
+def passed_over(reader: Reader, verbose: bool) -> Iterator[str]:
+    """What one source held that was not used."""
     counts: Counter[str] = Counter()
     for name, count in (reader.ignored + Counter(reader.decoder.ignored if reader.decoder else {})).items():
         if verbose or not message_names.is_harmless(name):
