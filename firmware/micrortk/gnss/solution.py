@@ -15,6 +15,7 @@ POOR_GEOMETRY = "poor geometry"
 FAILED_TEST = "failed residual test"
 NO_BASE = "no base"
 NO_BASE_POSITION = "no base position"
+BASE_MOVED = "base has moved from its stated position"
 WRONG_BASE_POSITION = "base position disagrees with its own ranges"
 
 

@@ -43,7 +43,7 @@ def describe_sky(solution: "Solution", single: "SinglePoint", rtk: "Rtk | None")
         if solution.quality == FIXED:
             for slot, residual_m in _residuals_m(rtk.fit, signals.gradients, signals.group, offset_m):
                 reports[slot // signals.bands].phase_residual_m = residual_m
-        rtk.differences.fit_codes(rtk.fit, 0, 1)
+        rtk.differences.fit_codes(rtk.fit, rtk.weights.code, 0, 1)
         for slot, residual_m in _residuals_m(rtk.fit, signals.gradients, signals.group, offset_m):
             reports[slot // signals.bands].code_residual_m = residual_m
         for slot in rtk.differences.phases:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     from micrortk.gnss.observations import Epoch
     from micrortk.protocols.stream import Decoder
-    from micrortk.solve.rtk.moving_base import Rendezvous
+    from micrortk.solve.rtk.modes.moving_base import Rendezvous
 
 _ROVER = const(0)
 _BASE = const(1)
@@ -57,7 +57,7 @@ class Engine:
         self._interval_ms = 30000
         self._rendezvous: Rendezvous | None = None
         if config.mode == "moving-base":
-            from micrortk.solve.rtk import moving_base
+            from micrortk.solve.rtk.modes import moving_base
 
             self._rendezvous = moving_base.Rendezvous(self._direction)
 

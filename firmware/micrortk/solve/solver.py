@@ -112,7 +112,7 @@ class Solver:
             return
         if not is_predicted:
             self._report_single(solution)
-        single.find_velocity(solution)
+        single.doppler.find_velocity(solution)
         if last and last.velocity_mps and predicted_um and abs(step_s) < _LONGEST_PREDICTION_S:
             self._refuse_leap(solution, predicted_um, step_s)
 

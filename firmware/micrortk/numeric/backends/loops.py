@@ -1,6 +1,7 @@
 """The operations of `columns`, which documents them, on typed arrays."""
 
 import math
+from array import array
 
 from micrortk.numeric.storage import zeros
 
@@ -18,7 +19,9 @@ _scalar = zeros("f", 1)  # A factor on its way in, or a sum on its way out.
 
 
 def column(count: int) -> "Column":
-    return zeros("f", count)
+    values = array("f", range(count))  # `zeros` would need twice the room for a moment.
+    clear(values)
+    return values
 
 
 def index_column(count: int) -> "Column":

@@ -5,7 +5,6 @@ from micrortk.gnss.table import BAND_SHIFT, HALF_CYCLE, HAS_CODE, HAS_PHASE, SLI
 from micrortk.numeric.columns import add_product, add_scaled, clear, column, gather, inner, multiply
 from micrortk.numeric.compiler import const
 from micrortk.numeric.least_squares import put_centred
-from micrortk.solve.error_models import CODE_VARIANCE_M2, PHASE_VARIANCE_M2, weakness
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,10 +16,6 @@ if TYPE_CHECKING:
     from micrortk.solve.satellites.lines_of_sight import LinesOfSight
 
 _LOCK_PATIENCE_MS = const(5000)  # A phase may be missing this long and still be tested for continuity.
-_ORBIT_HEIGHT_M = const(20000000)
-# Phase variances add up in (0.1 mm)**2: small integers cost a board a third of what floats do.
-_VARIANCE_UNITS = const(100000000)
-_SIXTEENTH = const(39)  # Of PHASE_VARIANCE_M2.
 
 
 class Differences:
@@ -46,22 +41,13 @@ class Differences:
             if is_lost or (row >= 0 and flags[row] & SLIP):
                 signals.restart(slot)
 
-    def form(self, baseline_m: float, atmosphere_m: float) -> None:
-        """`atmosphere_m` is how much of it may not cancel overhead."""
+    def form(self) -> None:
         signals, lines, table = self.signals, self._lines, self._lines.table
         self.last_ms = now_ms = lines.now_ms
         self.age_ms = self._max_age_ms
         self.common, self.phases, locked, phases_um = [], [], [], []
-        overhead = (2 * PHASE_VARIANCE_M2 + atmosphere_m * atmosphere_m) * _VARIANCE_UNITS
-        parallax = (
-            baseline_m / _ORBIT_HEIGHT_M
-        ) ** 2 * _VARIANCE_UNITS  # How much of an orbit's error is left.
         clear(signals.locked)
-        clear(signals.weight)
         for satellite in lines.visible:
-            shared = int(
-                lines.noise[satellite] * overhead + lines.satellites.variance_m2[satellite] * parallax
-            )
             for slot in range(satellite * signals.bands, (satellite + 1) * signals.bands):
                 row, age_ms = self.rows[slot], now_ms - signals.base_ms[slot]
                 if row < 0 or abs(age_ms) > self._max_age_ms:
@@ -71,12 +57,6 @@ class Differences:
                 flags, base_flags = table.flags[row], signals.base_flags[slot]
                 if flags & base_flags & HAS_PHASE:
                     self.phases.append(slot)
-                    sigma = table.phase_sigma_um[row] // 100  # The receiver's own estimate.
-                    stale = (
-                        age_ms // 100
-                    )  # Clocks and atmosphere spoil a base residual by about 1 mm a second.
-                    variance = shared + _SIXTEENTH * self._weakness(slot) + sigma * sigma + stale * stale
-                    signals.weight[slot] = _VARIANCE_UNITS / variance
                     signals.is_whole[slot] = not (flags | base_flags) & HALF_CYCLE
                     signals.scratch[slot] = age_ms
                     if signals.ambiguity[slot]:
@@ -89,11 +69,6 @@ class Differences:
         for target, source in zip(signals.gradients, lines.gradients):
             gather(target, source, signals.satellite_slot)
 
-    def _weakness(self, slot: int) -> int:
-        signals = self.signals
-        at_rover = weakness(signals.rover_signal[slot], self._lines.table.strength_dbhz[self.rows[slot]])
-        return at_rover + weakness(signals.base_signal[slot], signals.base_strength_dbhz[slot])
-
     def _phase_um(self, slot: int) -> int:
         row, lines, signals = self.rows[slot], self._lines, self.signals
         phase_um: int = lines.table.phase_um[row] - signals.base_phase_um[slot]
@@ -104,15 +79,13 @@ class Differences:
         code_um: int = lines.table.code_um[row] - signals.base_code_um[slot]
         return code_um - lines.range_um(slot // signals.bands, row)
 
-    def fit_codes(self, fit: "Fit", rounds: int, factor: float) -> None:
-        signals, lines, weights = self.signals, self._lines, self.change_m
+    def fit_codes(self, fit: "Fit", weights: "Column", rounds: int, factor: float) -> None:
+        signals, lines = self.signals, self._lines
         slots, codes_um = [], []
         for slot in self.common:
             if lines.table.flags[self.rows[slot]] & signals.base_flags[slot] & HAS_CODE:
                 slots.append(slot)
                 codes_um.append(self._code_um(slot))
-                noise = 2 * lines.noise[slot // signals.bands] + self._weakness(slot) / 4
-                weights[slot] = 1 / (CODE_VARIANCE_M2 * noise)
         put_centred(signals.scratch, slots, codes_um)
         fit.solve(slots, signals.gradients, signals.scratch, weights, signals.group, rounds, factor)
 

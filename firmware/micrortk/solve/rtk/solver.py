@@ -7,7 +7,7 @@ The slow path, which finds those integers, is handed a snapshot whenever it is i
 
 from micrortk.gnss.geodesy import difference_m, norm
 from micrortk.gnss.signals import GLONASS
-from micrortk.gnss.solution import DGPS, FIXED, FLOAT, NO_BASE, Solution
+from micrortk.gnss.solution import BASE_MOVED, DGPS, FIXED, FLOAT, NO_BASE, Solution
 from micrortk.gnss.table import BAND_SHIFT
 from micrortk.numeric.columns import add_scaled, index_column
 from micrortk.numeric.compiler import const
@@ -29,13 +29,14 @@ from micrortk.solve.error_models import (
     prediction_error_m,
 )
 from micrortk.solve.rtk.ambiguities.slow_path import FEW_PHASES_GAP_MS, SlowPath
-from micrortk.solve.rtk.base import Base
+from micrortk.solve.rtk.base.station import Base
 from micrortk.solve.rtk.differences import Differences
 from micrortk.solve.rtk.estimate import Estimate
 from micrortk.solve.rtk.fixed_solution import FixedSolution
-from micrortk.solve.rtk.kinematic import Kinematic
+from micrortk.solve.rtk.modes.kinematic import Kinematic
 from micrortk.solve.rtk.signals import Signals, slot_of
 from micrortk.solve.rtk.slips import fit_step, restart_slipped
+from micrortk.solve.rtk.weights import Weights
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -65,13 +66,14 @@ class Rtk:
         self._single, self._lines = single, single.lines
         self.signals = signals = Signals(single.lines.satellites, min(config.bands, self._profile.bands))
         self.differences = Differences(signals, single.lines, config.max_age_s)
+        self.weights = Weights(self.differences, single.lines)
         self.fit = Fit(signals.size)  # For codes and phases in turn.
         self._one_clock = index_column(signals.size)
         self._fixed = FixedSolution(self.differences, self.fit, self._profile.rounds)
         self._code_factor = VarianceFactor(0.25, 400)
         self._motion = Kinematic()
         if config.mode == "moving-base":
-            from micrortk.solve.rtk.moving_base import Baseline, MovingBase
+            from micrortk.solve.rtk.modes.moving_base import Baseline, MovingBase
 
             moving = MovingBase(config, single, signals)
             self.base: Base = moving
@@ -79,7 +81,7 @@ class Rtk:
         else:
             self.base = Base(config, single, signals)
             if config.mode in ("static", "fixed") or config.velocity_model:
-                from micrortk.solve.rtk.motion import for_mode
+                from micrortk.solve.rtk.modes.motion import for_mode
 
                 self._motion = for_mode(config)
         self.slow = SlowPath(config, signals, self.fit, self._motion)
@@ -116,7 +118,10 @@ class Rtk:
     def update(self, solution: Solution, last: Solution | None) -> bool:
         """Put a relative position into the solution, or else the reason why there is none."""
         base, lines, differences = self.base, self._lines, self.differences
-        solution.warning = base.warning
+        solution.warning = base.watch.warning
+        if base.watch.has_moved():
+            solution.reason = solution.reason or BASE_MOVED
+            return False
         if base.problem or not (base.position_um and base.station and base.lines.slots):
             solution.reason = solution.reason or base.problem or NO_BASE
             return False
@@ -125,7 +130,8 @@ class Rtk:
         self._climb_m = abs(lines.place.height_m - base.lines.place.height_m)
         self._suit_atmosphere()
         is_estimated = self._is_long and self.slow.conditioned
-        differences.form(self._baseline_m, 0 if is_estimated else USUAL_ATMOSPHERE * self._baseline_m)
+        differences.form()
+        self.weights.renew(self._baseline_m, 0 if is_estimated else USUAL_ATMOSPHERE * self._baseline_m)
         self._compare_receivers()
         self._code = self._step = None
         estimate = None if self._config.mode == "dgps" else self._follow_phases(solution, elapsed_s)
@@ -180,7 +186,7 @@ class Rtk:
         """By the codes; fitted once an epoch, and only if needed."""
         fit, factor = self.fit, self._code_factor
         if not self._code:
-            self.differences.fit_codes(fit, self._profile.rounds, factor.value)
+            self.differences.fit_codes(fit, self.weights.code, self._profile.rounds, factor.value)
             if fit.redundancy < 0:
                 return None
             if not (fit.passes(_FALSE_CODE_FACTOR) and norm(fit.offset) < _FALSE_CODE_M):

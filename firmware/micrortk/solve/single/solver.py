@@ -1,11 +1,11 @@
-"""Position from code and velocity from Doppler, by one receiver alone."""
+"""Position from code, by one receiver alone."""
 
 import math
 
 from micrortk.gnss.geodesy import dot, moved, norm, variance_along
 from micrortk.gnss.signals import BEIDOU, SBAS
 from micrortk.gnss.solution import FAILED_TEST, POOR_GEOMETRY, SINGLE, TOO_FEW_SATELLITES, Solution
-from micrortk.gnss.table import BAND_SHIFT, HAS_RATE
+from micrortk.gnss.table import BAND_SHIFT
 from micrortk.models.atmosphere.ionosphere import scale_from_l1
 from micrortk.numeric.columns import clear, column, index_column
 from micrortk.numeric.compiler import const
@@ -14,13 +14,14 @@ from micrortk.numeric.storage import zeros
 from micrortk.numeric.symmetric import scaled, times, trace
 from micrortk.solve.error_models import (
     CODE_VARIANCE_M2,
-    RANGE_RATE_VARIANCE_M2PS2,
+    STEP_VARIANCE_M2,
     TROPOSPHERE_VARIANCE_M2,
     UNMODELLED_IONOSPHERE_VARIANCE_M2,
     VarianceFactor,
     reflection_factor,
     weakness,
 )
+from micrortk.solve.single.velocity import Doppler
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,9 +33,6 @@ _DOP_LIFE_MS = const(5000)
 _LINEAR_WITHIN_M = const(50)  # A range is straight to 0.1 mm over this distance.
 _ROUGH_BEYOND_M = const(100000)  # After a longer step the horizon is still in doubt.
 _MOST_STEPS = const(10)
-_MOST_SPEED_MPS = const(10000)
-_MOST_RANGE_RATE_MPS = const(200000)
-_JOLT_FACTOR = const(4)  # A jolt of the antenna or the oscillator is not a fault, hence a wide margin.
 _COMBINATION_FACTOR = const(9)  # Of the ionosphere-free code's variance over a single one's.
 
 
@@ -45,7 +43,7 @@ class SinglePoint:
         self.lines, self.fit = lines, fit
         size = lines.satellites.capacity
         self.code_factor = VarianceFactor(1, 100)
-        self._rate_factor = VarianceFactor(0.25, 100)
+        self.doppler = Doppler(lines, fit, config.capacities().rounds)
         self._combine = config.ionosphere == "free"
         self._profile = config.capacities()
         self._values, self._weights, self._groups = column(size), column(size), index_column(size)
@@ -61,7 +59,7 @@ class SinglePoint:
 
     def reset(self) -> None:
         self.code_factor.reset()
-        self._rate_factor.reset()
+        self.doppler.factor.reset()
         self.lines.now_ms = 0
 
     def _forget(self, slot: int) -> None:
@@ -116,6 +114,17 @@ class SinglePoint:
             residuals_um.append(residual_um - int(1e6 * self._delay_m[slot]))
         self._clock_um = put_centred(self._values, slots, residuals_um)
         self._solve(slots, self._profile.rounds, rough_variance_m2 or self.code_factor.value)
+
+    def fit_steps(self, steps_m: dict[int, float]) -> Fit:
+        """The displacement that explains these changes of phase, by satellite slot."""
+        for slot, step_m in steps_m.items():
+            self._values[slot], self._weights[slot] = (
+                step_m,
+                1 / (STEP_VARIANCE_M2 * (1 + self.lines.noise[slot])),
+            )
+        clear(self._groups)
+        self._solve(sorted(steps_m), 1, 1)
+        return self.fit
 
     def _solve(self, slots: list[int], rounds: int, factor: float) -> None:
         self.fit.solve(slots, self.lines.gradients, self._values, self._weights, self._groups, rounds, factor)
@@ -195,30 +204,3 @@ class SinglePoint:
                 horizontal = math.sqrt(abs(position - vertical))
                 self._dop = math.sqrt(position + clock), math.sqrt(position), horizontal, math.sqrt(vertical)
         solution.satellites, solution.dop = sorted(satellites), self._dop
-
-    def find_velocity(self, solution: Solution) -> None:
-        lines, table, fit, factor = self.lines, self.lines.table, self.fit, self._rate_factor
-        slots = []
-        for slot in lines.visible:
-            row = lines.rows[slot]
-            if not table.flags[row] & HAS_RATE:
-                row = lines.lower_rows[slot]
-            if row >= 0 and table.flags[row] & HAS_RATE:
-                rate_mps = table.range_rate_mps[row] - lines.rate_mps[slot]
-                if abs(rate_mps) < _MOST_RANGE_RATE_MPS:
-                    noise = lines.noise[slot] + reflection_factor(
-                        weakness(table.signal[row], table.strength_dbhz[row])
-                    )
-                    self._values[slot], self._weights[slot] = (
-                        rate_mps,
-                        1 / (RANGE_RATE_VARIANCE_M2PS2 * noise),
-                    )
-                    slots.append(slot)
-        clear(self._groups)
-        self._solve(slots, self._profile.rounds, _JOLT_FACTOR * factor.value)
-        passed = fit.redundancy > 0 and fit.passes(_JOLT_FACTOR * factor.value)
-        factor.learn(fit, lines.now_ms)
-        if passed and norm(fit.offset) < _MOST_SPEED_MPS:
-            solution.velocity_mps = fit.offset
-            solution.velocity_covariance_m2ps2 = scaled(fit.covariance, factor.value)
-            solution.clock_drift_mps = fit.clock(fit.members[0], lines.gradients, self._values)

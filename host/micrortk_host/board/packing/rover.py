@@ -17,7 +17,7 @@ from micrortk.rover.startup import read_settings
 _TOGETHER = [
     # In every mode and with every protocol.
     "gnss.navigation numeric.bits protocols.stream protocols.navigation.subframes rover.loop solve.engine",
-    "solve.rtk.base solve.rtk.solver",
+    "solve.rtk.base.station solve.rtk.solver",
     "protocols.rtcm.decoder protocols.rtcm.msm",  # Few bases send anything older.
 ]
 

@@ -1,11 +1,10 @@
 """The base station: where it is, and its residuals for the rover to subtract."""
 
-from micrortk.gnss.geodesy import difference_m, norm
-from micrortk.gnss.solution import NO_BASE, NO_BASE_POSITION, WRONG_BASE_POSITION
+from micrortk.gnss.solution import NO_BASE, NO_BASE_POSITION
 from micrortk.gnss.table import HAS_CODE, HAS_PHASE, SLIP
 from micrortk.numeric.compiler import const
 from micrortk.numeric.least_squares import put_centred
-from micrortk.numeric.symmetric import trace
+from micrortk.solve.rtk.base.watch import BaseWatch
 from micrortk.solve.satellites.lines_of_sight import LinesOfSight
 from micrortk.solve.single.solver import SinglePoint
 
@@ -16,11 +15,9 @@ if TYPE_CHECKING:
     from micrortk.solve.config import Config
     from micrortk.solve.rtk.signals import Signals
 
-_MOST_POSITION_ERROR_M = const(100)
 _PATIENCE_MS = const(30000)  # With a protocol that has fallen silent, before a copy in another is taken.
 _OVERTAKEN_MS = const(5000)  # Any further back, and it was the last epoch whose time was false.
 _DRIFT_MEMORY_S = const(60)
-_WATCH_MS = const(5000)
 
 
 class Base:
@@ -35,17 +32,18 @@ class Base:
         )
         self.single = SinglePoint(config, self.lines, rover.fit)
         self._given_um = self.position_um = config.base_position_um
+        self.watch = BaseWatch(self.single)
         self.reset()
 
     def reset(self) -> None:
         """All but its position."""
         self.single.reset()
+        self.watch.reset()
         self.station: Station | None = None
         self.problem: str | None = NO_BASE  # Why it cannot be used, if so.
-        self.warning: str | None = None
         self.glonass_biases_m: dict[int, float] = {}  # Against the rover: by band, for each channel number.
         self.time_ms = self.time_ns = 0
-        self._clock_um = self._joins = self._watch_ms = 0
+        self._clock_um = self._joins = 0
 
     def admits(self, station: "Station", time_ms: int) -> bool:
         """Notes a change of station. False for an epoch that is old, or a copy in a second protocol."""
@@ -58,13 +56,9 @@ class Base:
                 return False
             if not other_protocol:
                 return True
-        self.warning = None
-        if position_um and self.position_um and position_um != self.position_um:
-            self.warning = "the base's stated position changed by %.3f m" % norm(
-                difference_m(position_um, self.position_um)
-            )
+        self.watch.restate(self.position_um, position_um)
         is_first_position = not (self.position_um or renamed)
-        self.position_um, self.glonass_biases_m, self._watch_ms, self._joins = position_um, {}, 0, -1
+        self.position_um, self.glonass_biases_m, self._joins = position_um, {}, -1
         for slot in range(self.signals.satellites.capacity):
             self.signals.forget(slot)
         # RTCM may give the position for observations that are better taken from the receiver's own format.
@@ -89,20 +83,12 @@ class Base:
         return bool(table and self.position_um)
 
     def locate(self) -> None:
-        """At the stated position, which is held against the base's own codes every few seconds."""
+        """At the stated position."""
         if not self.position_um:
             self.problem = NO_BASE_POSITION
             return
         self.lines.view(self.position_um, False)
-        if not 0 <= self._watch_ms - self.time_ms <= _WATCH_MS:
-            single, fit = self.single, self.single.fit
-            single.fit_codes(0)
-            if fit.redundancy >= 0:
-                is_near = norm(fit.offset) < _MOST_POSITION_ERROR_M + 3 * trace(fit.covariance) ** 0.5
-                self.problem = None if is_near else WRONG_BASE_POSITION
-                self._watch_ms = self.time_ms + _WATCH_MS if is_near else 0
-            elif self.problem != WRONG_BASE_POSITION:
-                self.problem = None
+        self.problem = self.watch.check_codes()
 
     def store(self, is_new_epoch: bool) -> None:
         """Give signals the residuals of the latest epoch: all of them, or only those that have none."""
@@ -146,6 +132,7 @@ class Base:
     def learn_drifts(self, slots: list[int]) -> None:
         """Ionosphere and orbit errors drift steadily, so an old epoch can be carried along."""
         signals = self.signals
+        self.watch.check_phases(signals, slots)
         for slot in slots:
             elapsed_s, surprise_m = (self.time_ms - signals.base_ms[slot]) / 1000, signals.scratch[slot]
             if abs(surprise_m) < 0.05 + 0.003 * elapsed_s:  # Under a cycle, even after 30 s.

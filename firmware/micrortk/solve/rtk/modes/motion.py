@@ -6,7 +6,7 @@ from micrortk.gnss.geodesy import difference_m, norm
 from micrortk.gnss.solution import DGPS, FIXED
 from micrortk.numeric.symmetric import trace
 from micrortk.solve.rtk.ambiguities.float_filter import POSITION
-from micrortk.solve.rtk.kinematic import Kinematic
+from micrortk.solve.rtk.modes.kinematic import Kinematic
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

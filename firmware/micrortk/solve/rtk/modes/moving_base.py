@@ -8,8 +8,8 @@ from micrortk.gnss.table import ObservationTable
 from micrortk.numeric.compiler import const
 from micrortk.numeric.symmetric import added, scaled, times, trace
 from micrortk.solve.rtk.ambiguities.float_filter import POSITION
-from micrortk.solve.rtk.base import Base
-from micrortk.solve.rtk.kinematic import Kinematic
+from micrortk.solve.rtk.base.station import Base
+from micrortk.solve.rtk.modes.kinematic import Kinematic
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class MovingBase(Base):
         guess_um = self.carried_um(self.time_ns, None) if self.solution.position_um else None
         if single.locate(guess_um):
             single.report(solution)
-            single.find_velocity(solution)
+            single.doppler.find_velocity(solution)
         self.solution, self.position_um = solution, solution.position_um
         self.problem = None if self.position_um else NO_BASE
         if self.position_um:

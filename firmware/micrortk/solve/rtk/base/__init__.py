@@ -1,0 +1,1 @@
+"""The base: its residuals, and the watch on its position."""

@@ -1,0 +1,1 @@
+"""What each mode knows of the rover beyond its measurements."""
