@@ -5,4 +5,4 @@ RECEIVER_UART = 1
 OUTPUT_UART = 2
 
 # settings.ini goes before these. Pins are GPIO numbers, TX and then RX.
-DEFAULTS = {"profile": "esp32", "receiver_pins": (17, 18), "output_pins": (4, 5), "led_pin": 2}
+DEFAULTS = {"profile": "large", "receiver_pins": (17, 18), "output_pins": (4, 5), "led_pin": 2}

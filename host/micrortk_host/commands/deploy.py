@@ -11,7 +11,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from micrortk_host.board import firmware_files, live
+from micrortk.rover.settings import MOST_BYTES, Settings
+from micrortk_host.board import firmware_files, heap, live
 from micrortk_host.board.firmware_files import LIBRARY, SETTINGS
 from micrortk_host.board.serial_ports import only_board, open_serial
 from micrortk_host.errors import UserError, printable, warn
@@ -57,6 +58,7 @@ try:
 except ValueError as error:
     print(repr(str(error)))
 """
+_READ_SETTINGS = f"print(repr(open({SETTINGS!r}, 'rb').read({MOST_BYTES + 1})))"
 _LIBRARY_CHECK = "from micrortk.solve.engine import Engine; print(None)"
 
 
@@ -68,6 +70,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice.add_argument("--settings", type=Path, metavar="FILE", help=f"replace the board's {SETTINGS}")
     parser.add_argument("--unpacked", action="store_true", help="readable tracebacks, for more heap")
     parser.add_argument("--no-start", action="store_true", help="leave the board at its prompt")
+    parser.add_argument("--dry-run", action="store_true", help="show what would change, and change nothing")
+    parser.add_argument(
+        "--no-heap-check", action="store_true", help="deploy even if the heap seems too small"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -86,6 +92,10 @@ def run(arguments: argparse.Namespace) -> int:
         warn("this MicroPython loads no machine code, so checksums will be slower")
     elif architecture != _ARCHITECTURES[description["ARCHITECTURE"]]:
         raise UserError(f"{port}: this is not the processor of a {arguments.board}; check --board")
+    keeps_settings = settings is None and present.get(SETTINGS, _EMPTY) != _EMPTY
+    if not (arguments.library_only or arguments.no_heap_check):
+        content = _evaluate(port, _READ_SETTINGS) if keeps_settings else settings or b""
+        _check_heap(port, content, description["DEFAULTS"], arguments.unpacked)
 
     with tempfile.TemporaryDirectory() as scratch:
         packed = not (arguments.unpacked or arguments.library_only)
@@ -93,10 +103,15 @@ def run(arguments: argparse.Namespace) -> int:
         wanted = {path.relative_to(folder).as_posix(): _digest(path) for path in sorted(folder.rglob("*"))}
         if arguments.library_only:
             wanted = {name: digest for name, digest in wanted.items() if name.startswith("lib")}
-        elif settings is None and present.get(SETTINGS, _EMPTY) != _EMPTY:
+        elif keeps_settings:
             wanted[SETTINGS] = present[SETTINGS]
         changed = [name for name, digest in wanted.items() if digest and digest != present.get(name)]
+        if arguments.dry_run:
+            _show_plan(folder, present, wanted, changed)
+            return 0
         _evaluate(port, _preparation(present, wanted, changed))
+        for name, backup in _backups(present, changed).items():
+            print(f"the board's {name} is kept as {backup}")
         _copy(port, folder, changed)
 
     present = _evaluate(port, _SURVEY)[2] if changed else present
@@ -116,21 +131,54 @@ def _digest(path: Path) -> bytes | None:
     return None if path.is_dir() else hashlib.sha256(path.read_bytes()).digest()[:8]
 
 
+def _check_heap(port: str, content: bytes, defaults: dict[str, Any], unpacked: bool) -> None:
+    try:
+        settings = Settings(content, defaults)
+    except ValueError as error:
+        raise UserError(f"{port}: {SETTINGS}: {error}; deploy a corrected file with --settings") from None
+    rows, free_bytes = heap.choices(settings, unpacked), _evaluate(port, heap.probe(settings))
+    heap.require(rows, free_bytes)
+    print(f"{port}: {free_bytes // 1000} KB of heap; about {heap.needed_bytes(rows) // 1000} KB are needed")
+
+
+def _leftovers(present: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    """Deepest first. A .py file left by mip or by an older version would be imported before our .mpy."""
+    return [
+        name
+        for name in sorted(present, reverse=True)
+        if name.startswith(LIBRARY + "/") and name not in wanted
+    ]
+
+
+def _backups(present: dict[str, Any], changed: list[str]) -> dict[str, str]:
+    """New names for the files in the root that are replaced, as they may be the user's own work."""
+    backups = {}
+    for name in changed:
+        if "/" not in name and present.get(name, _EMPTY) != _EMPTY:
+            candidates = (f"{name}.{number}.bak" for number in range(1, len(present) + 2))
+            backups[name] = next(candidate for candidate in candidates if candidate not in present)
+    return backups
+
+
+def _show_plan(folder: Path, present: dict[str, Any], wanted: dict[str, Any], changed: list[str]) -> None:
+    for name in _leftovers(present, wanted):
+        print(f"would remove {printable(name)}")
+    for name, backup in _backups(present, changed).items():
+        print(f"would keep the board's {name} as {backup}")
+    sizes = {name: (folder / name).stat().st_size for name in changed}
+    for name, size in sizes.items():
+        print(f"would copy {name} ({size} bytes)")
+    print(f"{len(sizes)} files of {sum(sizes.values())} bytes would be copied; nothing was changed")
+
+
 def _preparation(present: dict[str, Any], wanted: dict[str, Any], changed: list[str]) -> str:
     """A script that makes folders, and clears away what is in the way."""
     lines = ["import os"]
-    # A .py file left by mip or by an older version would be imported before our .mpy.
-    for name in sorted(present, reverse=True):
-        if name.startswith(LIBRARY + "/") and name not in wanted:
-            lines.append(f"os.{'remove' if present[name] else 'rmdir'}({name!r})")
+    lines += [
+        f"os.{'remove' if present[name] else 'rmdir'}({name!r})" for name in _leftovers(present, wanted)
+    ]
     lines += [f"os.mkdir({name!r})" for name, digest in wanted.items() if not digest and name not in present]
-    # The files in the root may be the user's own work.
-    for name in changed:
-        if "/" not in name and present.get(name, _EMPTY) != _EMPTY:
-            backups = (f"{name}.{number}.bak" for number in range(1, len(present) + 2))
-            backup = next(candidate for candidate in backups if candidate not in present)
-            lines.append(f"os.rename({name!r}, {backup!r})")
-            print(f"the board's {name} is kept as {backup}")
+    lines += [f"os.rename({name!r}, {backup!r})" for name, backup in _backups(present, changed).items()]
     return "\n".join([*lines, "print(None)"])
 
 

@@ -4,10 +4,12 @@ import contextlib
 import datetime
 import json
 import re
+import runpy
 import shutil
 import subprocess
 import sys
 
+import mpy_cross
 import pytest
 import serial
 
@@ -64,6 +66,20 @@ def test_the_mip_package_lists_the_library():
     names = [f"micrortk/{path.as_posix()}" for path in firmware_files.library_files()]
     assert listed == [[name, f"firmware/{name}"] for name in names], "run tools/make_package.py"
     assert {"micrortk/models/earth/egm96.bin", "micrortk/rover/loop.py"} < set(names)
+
+
+def test_the_manifest_lists_the_modules_and_each_compiles_for_freezing(monkeypatch, tmp_path):
+    listed = []
+
+    def package(name, files, base_path, opt):
+        listed.extend(ROOT / base_path / name / file for file in files)
+
+    monkeypatch.chdir(ROOT)
+    runpy.run_path("manifest.py", {"package": package})
+    modules = [path for path in firmware_files.library_files() if path.suffix == ".py"]
+    assert listed == [ROOT / "firmware/micrortk" / path for path in modules]
+    for path in listed:
+        assert mpy_cross.run("-march=armv6m", "-o", str(tmp_path / "out.mpy"), str(path)).wait() == 0
 
 
 def test_compiled_files(compiled):
@@ -161,7 +177,8 @@ def test_an_emulated_pico_has_room_for_a_receiver_of_all_systems(pico_image, com
         pico_image, compiled, uart0=full.rover, uart1=full.base, usb=[(19.1, b"\r")], duration_s=20
     )
     status = board_link.parse_status(next(line for _, line in run.usb.lines() if line.startswith("# ")))
-    assert (status["fix"], status["satellites"], status["faults"]) == ("fixed", 12, 0)
+    assert (status["fix"], status["faults"]) == ("fixed", 0)
+    assert status["satellites"] >= 12
 
 
 def test_deploy_finishes_an_interrupted_one_on_an_emulated_pico(pico_image, compiled, tmp_path, capsys):

@@ -2,13 +2,15 @@
 
 import os
 import platform
+import re
 import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 
-from micrortk_host.board import firmware_files
+from micrortk.rover.settings import Settings
+from micrortk_host.board import firmware_files, heap
 from micrortk_host.cli import main
 from micrortk_host.commands import deploy
 from micrortk_host.errors import UserError
@@ -23,10 +25,12 @@ class FolderBoard:
         self.root = root
         self.resets = 0
         self.copies_until_unplugged = None
+        self.heap_bytes = 2_000_000
         self._interpreter = interpreter
 
     def run(self, script):
-        command, environment = [self._interpreter.path, "-c", script], os.environ | {"MICROPYPATH": ".:lib"}
+        command = [self._interpreter.path, "-X", f"heapsize={self.heap_bytes}", "-c", script]
+        environment = os.environ | {"MICROPYPATH": ".:lib"}
         done = subprocess.run(command, cwd=self.root, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
@@ -95,3 +99,46 @@ def test_unpacked_replaces_a_packed_rover_and_keeps_the_old_settings_aside(board
     }
     assert files["settings.ini"] == settings.read_bytes()
     assert files["settings.ini.1.bak"] == packed["settings.ini"]
+
+
+def test_a_dry_run_tells_what_the_real_one_then_does(board, capsys):
+    (board.root / "main.py").write_text("print('my own')")
+    (board.root / firmware_files.LIBRARY).mkdir(parents=True)
+    (board.root / firmware_files.LIBRARY / "old.py").write_text("left = 'by mip'")
+    before = board.files()
+    assert deploy_with("--dry-run") == 0
+    assert (board.files(), board.resets) == (before, 0)
+    plan = capsys.readouterr().out
+    assert "would remove lib/micrortk/old.py\nwould keep the board's main.py as main.py.1.bak\n" in plan
+    assert deploy_with() == 0
+    sizes = {name: str(len(content)) for name, content in board.files().items() if name != "main.py.1.bak"}
+    assert dict(re.findall(r"would copy (\S+) \((\d+) bytes", plan)) == sizes
+
+
+def test_settings_that_the_heap_cannot_hold_are_refused_with_a_remedy(board, capsys, monkeypatch):
+    # The Unix port's words are twice a board's, so the needs are made up to leave it room to import.
+    table = {"default": 500_000, "profile = large": 300_000, "output = mavlink": 9000, "mode = single": -9000}
+    monkeypatch.setattr(heap, "LIVE_BYTES", table)
+    board.heap_bytes = 700_000
+    (board.root / "settings.ini").write_text("profile = large\noutput = mavlink")
+    before = board.files()
+    assert deploy_with() == 2
+    refusal = capsys.readouterr().err
+    assert re.search(r"the board has 6\d\d KB; set `profile = pico`, or use a board with more", refusal)
+    assert (board.files(), board.resets) == (before, 0)
+    assert deploy_with("--no-heap-check", "--dry-run") == 0
+    (board.root / "settings.ini").write_text("profile = pico\noutput = mavlink")
+    assert deploy_with() == 0
+
+
+def test_a_mistake_in_the_boards_own_settings_stops_before_anything_is_copied(board, capsys):
+    (board.root / "settings.ini").write_text("rate_hz = 99")
+    assert deploy_with() == 2
+    assert "settings.ini: line 1: rate_hz must be" in capsys.readouterr().err
+    assert list(board.files()) == ["settings.ini"]
+
+
+@pytest.mark.parametrize("row", [row for row in heap.LIVE_BYTES if " = " in row])
+def test_each_row_of_the_heap_table_is_a_setting(row):
+    address = "\nntrip_url = ntrip://127.0.0.1/BASE" * row.endswith("ntrip")
+    assert row in heap.choices(Settings((row + address).encode()))
