@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Hours of simulated driving through the deployed rover, on a MicroPython whose heap is capped.
 
-tools/benchmark_endurance.py micropython --heap 400k --hours 12
+tools/benchmark_endurance.py micropython32 --heap 150k --hours 12
 """
 
 import argparse
@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 from micrortk_host.board import link as board_link
-from micrortk_host.board.firmware_files import compile_to
+from micrortk_host.checking import footprint, interpreters
 from micrortk_host.simulator import Scenario, Simulation
 from micrortk_host.simulator.streams import base_bursts, rover_bursts
 
@@ -24,11 +24,14 @@ WINDOW_S = 120  # The heap breathes with the slow path, so each figure is the le
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("micropython")
-    parser.add_argument("--heap", default="400k", help="for 64-bit words; with 32-bit words a Pico has 232k")
+    parser.add_argument("--heap", default="400k", help="for 64-bit words; a Pico has 232k of 32-bit ones")
     parser.add_argument("--hours", type=float, default=12)
     parser.add_argument("--rate", type=float, default=1)
-    parser.add_argument("--track", default="GE")
+    parser.add_argument("--track", default="GRECJ")
     arguments = parser.parse_args()
+    interpreter = interpreters.at(arguments.micropython)
+    if interpreter is None:
+        parser.error(f"{arguments.micropython} is no executable")
 
     simulation = Simulation(
         Scenario(
@@ -43,7 +46,7 @@ def main() -> int:
     base = ((burst.time_s - 0.05, "base", burst.data) for burst in base_bursts(simulation))
     fixed, least, mark_s = 0, math.inf, FIRST_MARK_S
     with tempfile.TemporaryDirectory() as scratch:
-        library = compile_to(Path(scratch), "pico") / "lib"
+        library = footprint.deploy(interpreter, Path(scratch)) / "lib"
         with board_link.spawn(arguments.micropython, "", library, arguments.heap) as link:
             for time_s, role, data in heapq.merge(rover, base):
                 sentences = link.exchange(**{role: data}).output.split()

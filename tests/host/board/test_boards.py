@@ -104,9 +104,8 @@ def test_main_runs_with_each_board_file(board, unix_micropython, tmp_path):
 def test_machine_code_compiles_for_the_other_processors(board, tmp_path, monkeypatch):
     kernels = [path for path in firmware_files.library_files() if path.name.startswith("viper_")]
     monkeypatch.setattr(firmware_files, "library_files", lambda: kernels)
-    headers = {
-        path.read_bytes()[2] >> 2 & 15 for path in firmware_files.compile_to(tmp_path, board).rglob("*.mpy")
-    }
+    folder = firmware_files.compile_to(tmp_path, board, packed=False)
+    headers = {path.read_bytes()[2] >> 2 & 15 for path in folder.rglob("*.mpy")}
     assert headers == {{"pico2": 7, "ESP32-S3": 10, "esp32c3": 11}[board]}
 
 
