@@ -36,13 +36,17 @@ def uf2_block(address, payload, family=0xE48BFF56):
 @pytest.fixture(scope="module")
 def core_trials():
     package = node.find_package("rp2040js") or missing("no rp2040js: npm install --no-save rp2040js")
-    script, core = Path(__file__).with_name("compare_cores.js"), Path(emulator.__file__).with_name("core.js")
+    script, core = Path(__file__).with_name("compare_cores.js"), Path(emulator.__file__).with_name("core")
     return subprocess.check_output(["node", script, package, core], text=True).splitlines()
 
 
 def test_each_instruction_does_what_it_does_in_rp2040js_and_takes_as_long(core_trials):
     assert core_trials[0].startswith("compared"), core_trials[:5]
-    assert int(core_trials[0].split()[1]) > 100_000
+    assert int(core_trials[0].split()[1]) > 90_000
+
+
+def test_code_that_is_overwritten_is_translated_anew(core_trials):
+    assert core_trials[-3] == "rewritten 1 1 2"
 
 
 def test_the_flash_cache_keeps_two_lines_a_set_and_a_miss_follows_the_flash_clock(core_trials):

@@ -3,7 +3,7 @@
 // With a receiver, each line waits for an answer: what that receiver sends until the next.
 const fs = require('fs');
 const { Caster } = require('./caster.js');
-const { Core } = require('./core.js');
+const { Core } = require('./core');
 const { TimedUart } = require('./uart.js');
 
 const settings = JSON.parse(fs.readFileSync('settings.json'));
@@ -53,11 +53,13 @@ function play() {
 }
 
 function transmit(uart, bursts) {
-  for (const [time, data, baud] of bursts) uart.play(readyNanos + time * 1e9, Buffer.from(data, 'base64'), baud);
+  for (const [time, data, baud] of bursts)
+    uart.play(readyNanos + time * 1e9, Buffer.from(data, 'base64'), baud);
 }
 
 function deliver(bursts, take) {
-  for (const [time, data] of bursts) clock.createAlarm(() => take(Buffer.from(data, 'base64'))).schedule(time * 1e9);
+  for (const [time, data] of bursts)
+    clock.createAlarm(() => take(Buffer.from(data, 'base64'))).schedule(time * 1e9);
 }
 
 // What main.py prints before USB is up is lost, so it is interrupted and started again by a soft reset.
@@ -101,7 +103,7 @@ usb.onSerialData = (data) => data.forEach(onConsoleByte);
 function report() {
   // Written synchronously, since this program never returns to Node's event loop.
   const line = Buffer.from(JSON.stringify(events) + '\n');
-  for (let done = 0; done < line.length; ) {
+  for (let done = 0; done < line.length;) {
     try {
       done += fs.writeSync(1, line, done);
     } catch (error) {
@@ -163,7 +165,7 @@ function finish() {
 }
 
 chip.core.PC = FLASH_BASE;
-for (let reportAt = 0; stage !== 'ended' && stage !== 'stopped' && clock.nanos < deadline; ) {
+for (let reportAt = 0; stage !== 'ended' && stage !== 'stopped' && clock.nanos < deadline;) {
   while (typed < keys.length && !usb.txFIFO.full) usb.sendSerialByte(keys[typed++]);
   step();
   if (clock.nanos > reportAt) {

@@ -34,7 +34,8 @@ class TimedUart {
       if (offset === FLAG_REGISTER) return (read(offset) & ~TX_EMPTY) | this.transmitFlags();
       return offset === LEVEL_REGISTER ? this.levels : read(offset);
     };
-    uart.writeUint32 = (offset, value) => (offset === LEVEL_REGISTER ? (this.levels = value) : write(offset, value));
+    uart.writeUint32 = (offset, value) =>
+      offset === LEVEL_REGISTER ? (this.levels = value) : write(offset, value);
   }
 
   get baud() {

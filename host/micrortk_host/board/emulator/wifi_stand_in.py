@@ -35,6 +35,8 @@ class socket(io.IOBase):  # noqa: N801
             mem32[_WAITING] = 0
         return len(data)
 
+    write = send
+
     def readinto(self, buffer: memoryview) -> int | None:
         mem32[_ADDRESS] = uctypes.addressof(buffer)
         mem32[_LENGTH] = len(buffer)
