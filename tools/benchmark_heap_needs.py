@@ -22,7 +22,6 @@ from micrortk_host.simulator import Scenario, Simulation
 DURATION_S = 16
 BAUDS = (230400, 115200)
 NTRIP = "base_input = ntrip"
-MAVLINK_INPUT = "base_input = mavlink"
 
 
 def playlist_for(row: str) -> Playlist:
@@ -66,10 +65,8 @@ def main() -> None:
         default = on_unix(arguments.micropython, packed)
         for row in heap.LIVE_BYTES:
             if row not in table:
-                # The link cannot wrap corrections in MAVLink, whose input and output are one module.
-                measured = "output = mavlink" if row == MAVLINK_INPUT else row
                 library = unpacked if row == "--unpacked" else packed
-                table[row] = on_unix(arguments.micropython, library, measured) - default
+                table[row] = on_unix(arguments.micropython, library, row) - default
     print("LIVE_BYTES =", json.dumps({row: round(size, -2) for row, size in table.items()}, indent=4))
 
 

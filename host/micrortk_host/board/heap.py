@@ -6,19 +6,18 @@ from micrortk_host.errors import UserError
 # Live bytes on a 32-bit board with five systems, as tools/benchmark_heap_needs.py prints them:
 # for the default settings and the profile `pico`, and what each other choice adds to that.
 LIVE_BYTES = {
-    "default": 184000,
-    "base_input = ntrip": 0,
-    "base_input = mavlink": 0,
-    "output = mavlink": 0,
-    "profile = esp32": 0,
-    "profile = large": 0,
-    "profile = large-ulab": 0,
-    "mode = single": 0,
-    "mode = dgps": 0,
-    "mode = moving-base": 0,
-    "mode = ppp-static": 0,
-    "mode = ppp-kinematic": 0,
-    "--unpacked": 0,
+    "default": 173000,
+    "base_input = ntrip": 5400,
+    "output = mavlink": -1900,
+    "profile = esp32": -2000,
+    "profile = large": -800,
+    "profile = large-ulab": -800,
+    "mode = single": -56000,
+    "mode = dgps": -18700,
+    "mode = moving-base": 11900,
+    "mode = ppp-static": -5600,
+    "mode = ppp-kinematic": -6100,
+    "--unpacked": 55500,
 }
 # Garbage needs room too, and breaks the rest into pieces. Emulated Picos failed with less to spare than this.
 _WORKING_ROOM = 0.2

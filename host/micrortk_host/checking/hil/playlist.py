@@ -105,9 +105,8 @@ def from_session(session: Session, duration_s: float, warm: bool = True) -> Play
 
     if session.rover[0].file.kind == LOG:
         # Ephemerides of further files can reach the board only through the rover's own stream.
-        has_further = len(session.paths) > len(session.rover) + len(session.base)
         rover = _log_bursts(
-            session.rover, start_ns, schedule if has_further else Schedule(()), config.systems
+            session.rover, start_ns, schedule if session.has_further_files else Schedule(()), config.systems
         )
     else:
         rover = as_ubx(epochs(session.rover), schedule, start_ns, warm)
