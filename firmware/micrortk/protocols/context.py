@@ -1,10 +1,14 @@
 """What a decoder needs and its own messages may not hold."""
 
+import sys
 from array import array
 
 from micrortk.gnss.signals import GLONASS, SPEED_OF_LIGHT_MPS, frequency_hz, scaled_wavelength
 from micrortk.gnss.table import BAND_SHIFT, signal_name
 from micrortk.gnss.time import leap_seconds
+
+# A GLONASS sky has 28 carriers, of which a board follows few. It spares the heap and works them out anew.
+_KEEPS_GLONASS = sys.implementation.name != "micropython"
 
 
 class Carrier:
@@ -23,7 +27,7 @@ class Context:
         self.time_ns = time_ns
         self.leap_s: int | None = None
         self.glonass_channels: dict[int, int] = {}  # By satellite.
-        self.carriers: dict[int, Carrier] = {}  # Those in use; may be cleared at any time.
+        self._carriers: dict[int, Carrier] = {}
 
     def leap_count(self) -> int:
         """GPS time minus UTC, by the data or else by the table."""
@@ -34,13 +38,17 @@ class Context:
         system = satellite >> 6
         channel = self.glonass_channels.get(satellite, 7) if system == GLONASS else 7
         key = (channel + 7 << 3 | system) << 3 | signal >> BAND_SHIFT
-        carrier = self.carriers.get(key)
-        if not carrier:
-            carrier_hz = frequency_hz(system, signal_name(signal), channel if channel < 7 else None)
-            if carrier_hz:
-                carrier = Carrier(carrier_hz)
-                for other in self.carriers.values():
-                    if other.frequency_hz == carrier_hz:
-                        carrier = other  # Of another system.
-                self.carriers[key] = carrier
+        carrier = self._carriers.get(key)
+        if carrier:
+            return carrier
+        carrier_hz = frequency_hz(system, signal_name(signal), channel if channel < 7 else None)
+        if not carrier_hz:
+            return None
+        for carrier in self._carriers.values():
+            if carrier.frequency_hz == carrier_hz:
+                break  # Another system has it too.
+        else:
+            carrier = Carrier(carrier_hz)
+        if system != GLONASS or _KEEPS_GLONASS:
+            self._carriers[key] = carrier
         return carrier

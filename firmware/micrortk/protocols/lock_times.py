@@ -7,9 +7,12 @@ from micrortk.numeric.storage import zeros
 LONGEST_MS = const(0x3FFFFFF)
 REPEATED = const(-1)
 
-# A signal's state is its lock time, above these bits.
+# A signal's state is 16 bits of lock time, less the last two, which are these flags. That lock time is
+# only to be held against the next, and a longer one than it can hold tells no more.
 _UNREPORTED = const(1)  # The same bit as SLIP.
-_INVERTED = const(8)
+_INVERTED = const(2)
+_LOCK_BITS = const(0xFFFC)
+_NEVER_SEEN = const(-1)
 
 _CLOCK_MASK = const(0x1FFFFFFF)  # Keeps every sum a small integer.
 _MEMORY_MS = const(600000)  # When room is needed, signals that have been absent for so long go.
@@ -47,21 +50,22 @@ class LockTimes:
     def flags(self, key: int, lock_ms: int, inverted: int, has_phase: object) -> int:
         """SLIP, zero, or REPEATED if this epoch has listed `key`, a signal's 16 bits, before.
 
-        `inverted` is 8 if the receiver has moved the phase by half a cycle, else 0. A slip is flagged
+        `inverted` is nonzero if the receiver has moved the phase by half a cycle. A slip is flagged
         again until it has gone out with a phase.
         """
         slot = key % len(self._keys)
         if self._keys[slot] != key:
             slot = self._find(key)
-        state = self._states[slot]
-        gap_ms = self._now_ms - self._seen_ms[slot] & _CLOCK_MASK
-        if state < 0:
+        state, seen_ms = self._states[slot], self._seen_ms[slot]
+        gap_ms = self._now_ms - seen_ms & _CLOCK_MASK
+        inverted = inverted and _INVERTED
+        if seen_ms == _NEVER_SEEN:
             slip = self._newcomer if lock_ms else SLIP
         elif not gap_ms:
             return REPEATED
         elif (
             not lock_ms
-            or lock_ms < state >> 4
+            or lock_ms < state & _LOCK_BITS
             or lock_ms + self._rounding_ms < gap_ms
             or state & _INVERTED != inverted
             or (gap_ms != self._step_ms and not self._may_pause)
@@ -69,17 +73,18 @@ class LockTimes:
             slip = SLIP
         else:
             slip = state & _UNREPORTED
-        self._states[slot] = lock_ms << 4 | inverted | (0 if has_phase else slip)
+        held_ms = lock_ms & _LOCK_BITS if lock_ms < _LOCK_BITS else _LOCK_BITS
+        self._states[slot] = held_ms | inverted | (0 if has_phase else slip)
         self._seen_ms[slot] = self._now_ms
         return slip
 
     def _allocate(self, size: int) -> None:
         """A hash table with linear probing, of which a quarter stays empty."""
-        self._keys, self._states, self._seen_ms = zeros("H", size), zeros("i", size), zeros("i", size)
+        self._keys, self._states, self._seen_ms = zeros("H", size), zeros("H", size), zeros("i", size)
         self._room = size * 3 // 4
 
     def _find(self, key: int) -> int:
-        """The signal's slot. A new one has a negative state."""
+        """The signal's slot."""
         keys = self._keys
         slot = key % len(keys)
         while keys[slot] != key:
@@ -87,7 +92,7 @@ class LockTimes:
                 slot = (slot or len(keys)) - 1
             elif self._room:
                 self._room -= 1
-                keys[slot], self._states[slot] = key, -1
+                keys[slot], self._seen_ms[slot] = key, _NEVER_SEEN
             else:
                 self._make_room()
                 return self._find(key)
@@ -101,7 +106,7 @@ class LockTimes:
             for at in range(len(keys))
             if keys[at] and self._now_ms - seen_ms[at] & _CLOCK_MASK <= memory_ms
         ]
-        self._allocate(len(kept) * 7 // 4 + 8 | 1)
+        self._allocate(len(kept) * 3 // 2 + 8 | 1)
         for at in kept:
             slot = self._find(keys[at])
             self._states[slot], self._seen_ms[slot] = states[at], seen_ms[at]

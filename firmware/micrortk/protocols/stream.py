@@ -23,7 +23,7 @@ NOVATEL = const(0xAA)
 # Enough to know the length of any frame. Only an empty RTCM frame and a UBX poll are shorter than 10.
 _HEADER_BYTES = const(6)
 _NOVATEL_HEADER_BYTES = const(10)
-_SPARE_BYTES = const(256)  # A buffer that must grow takes room for eight more signals of RAWX.
+_SPARE_BYTES = const(128)  # A buffer that must grow takes room for four more signals of RAWX.
 
 _ON_MICROPYTHON = sys.implementation.name == "micropython"
 
@@ -66,7 +66,6 @@ class Decoder:
         self._decoders: dict[int, Any] = {}
         self._frame_ignored = False
         self._tables = tables
-        self._epochs = 0
 
     def feed(self, data: "Buffer") -> "Iterator[Any]":
         """The records that `data` completes. Bytes are taken only as the generator is run."""
@@ -107,9 +106,6 @@ class Decoder:
         """The record for the rows that a protocol's decoder has just put into `table`."""
         table = self.table
         table.time_ns, table.station = time_ns, station
-        self._epochs = self._epochs + 1 & 255
-        if not self._epochs:
-            self.context.carriers.clear()  # Most are GLONASS channels, which go out of use.
         if self._tables:
             return table
         from micrortk.gnss.observations import to_epoch
@@ -124,7 +120,9 @@ class Decoder:
             if not length:
                 self._skip()
                 continue
-            fits = length <= len(self._buffer) or self.reserve(length)
+            fits = length <= len(self._buffer) or (
+                length <= self._capacity and self.reserve(min(length + _SPARE_BYTES, self._capacity))
+            )
             if fits and start + length > self._end:
                 self._needed = length
                 return
@@ -164,7 +162,7 @@ class Decoder:
         if not len(self._buffer) < length <= self._capacity:
             return length <= self._capacity
         try:
-            buffer = bytearray(min(length + _SPARE_BYTES, self._capacity))
+            buffer = bytearray(length)
         except MemoryError:
             return False
         buffer[: self._end] = self._view[: self._end]
