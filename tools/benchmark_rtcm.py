@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Time and heap of RTCM 3 on an emulated Pico at 200 MHz, for a simulated epoch of 20 satellites on two bands.
+"""Time and heap of RTCM 3 on an emulated Pico at 200 MHz, for 20 simulated satellites on two bands.
 
 MICRORTK_PICO_UF2=RPI_PICO.uf2 tools/benchmark_rtcm.py
 """
@@ -19,7 +19,7 @@ import gc, machine, time
 machine.freq(200000000)
 # What the rest of a rover loads anyway.
 import micrortk.gnss.navigation, micrortk.gnss.table, micrortk.gnss.time
-import micrortk.numeric.bits, micrortk.protocols.navigation.fields, micrortk.protocols.lock_times
+import micrortk.numeric.binary.bits, micrortk.protocols.navigation.fields, micrortk.protocols.lock_times
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
 
@@ -45,7 +45,8 @@ for msm in 7, 4:  # MSM7 first, for the GLONASS channels.
         decoder.wanted = wanted
         first, second = STREAMS[msm]
         list(decoder.feed(first))
-        (table,) = timed("decode MSM%d, %s wanted" % (msm, 12 if wanted else "all"), lambda: list(decoder.feed(second)))
+        label = "decode MSM%d, %s wanted" % (msm, 12 if wanted else "all")
+        (table,) = timed(label, lambda: list(decoder.feed(second)))
 from micrortk.gnss.observations import to_epoch
 epoch = to_epoch(table)
 encoder = micrortk.protocols.rtcm.encode.RtcmEncoder()

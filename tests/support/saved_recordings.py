@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from micrortk.gnss.signals import SPEED_OF_LIGHT_MPS, satellite_name, system_of
 from micrortk.gnss.time import to_calendar
-from micrortk.numeric.checksums import crc24q, fletcher
+from micrortk.numeric.binary.checksums import crc24q, fletcher
 from micrortk_host import cli
 from micrortk_host.formats.encode.rinex import navigation_lines, observation_lines
 from micrortk_host.simulator import Scenario, Simulation

@@ -17,7 +17,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["micrortk_host"]):
-    from micrortk.numeric.checksums import fletcher
+    from micrortk.numeric.binary.checksums import fletcher
     from micrortk_host.errors import ignore
     from micrortk_host.formats.marks import dji, rinex, ubx
     from micrortk_host.formats.recognition import Input

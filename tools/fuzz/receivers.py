@@ -14,7 +14,7 @@ import atheris
 
 with atheris.instrument_imports(include=["micrortk"]):
     from micrortk.gnss.time import from_calendar
-    from micrortk.numeric.checksums import crc32_novatel, fletcher
+    from micrortk.numeric.binary.checksums import crc32_novatel, fletcher
     from micrortk.protocols.context import Context
     from micrortk.protocols.stream import Decoder
 

@@ -12,7 +12,7 @@ import atheris
 
 with atheris.instrument_imports(include=["micrortk"]):
     from micrortk.gnss.time import from_calendar
-    from micrortk.numeric.checksums import crc24q
+    from micrortk.numeric.binary.checksums import crc24q
     from micrortk.protocols.context import Context
     from micrortk.protocols.rtcm.encode import RtcmEncoder
     from micrortk.protocols.stream import Decoder

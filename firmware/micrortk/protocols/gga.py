@@ -4,7 +4,7 @@ Every number is rounded to an integer count of its last digit before it is split
 nothing prints as 60 minutes or 60 seconds, and no digit passes through a 32-bit float.
 """
 
-from micrortk.numeric.checksums import exclusive_or
+from micrortk.numeric.binary.checksums import exclusive_or
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False

@@ -3,7 +3,7 @@
 import sys
 
 from micrortk.gnss.table import ObservationTable
-from micrortk.numeric.checksums import crc24q, crc32_novatel, fletcher
+from micrortk.numeric.binary.checksums import crc24q, crc32_novatel, fletcher
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from micrortk.gnss.station import Station
-    from micrortk.numeric.bits import Buffer
+    from micrortk.numeric.binary.bits import Buffer
     from micrortk.protocols.context import Context
 
 # A protocol is known by the first byte of its frames.

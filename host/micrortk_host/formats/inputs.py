@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
-from micrortk.numeric.checksums import crc24q
+from micrortk.numeric.binary.checksums import crc24q
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
 from micrortk_host import errors

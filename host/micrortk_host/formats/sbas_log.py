@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from micrortk.gnss.sbas import SbasMessage
 from micrortk.gnss.signals import GPS, SBAS, satellite_id
 from micrortk.gnss.time import WEEK_S, from_calendar, from_week
-from micrortk.numeric.checksums import crc24q
+from micrortk.numeric.binary.checksums import crc24q
 
 # Week, second, PRN, type, and 226 bits without the parity.
 _RTKLIB = re.compile(r"(\d{1,4})\s+(\d{1,6})\s+(\d{1,3})\s+(\d{1,2})\s*:\s*([0-9A-Fa-f]{58})", re.ASCII)

@@ -26,7 +26,7 @@ from micrortk.gnss.ssr import SsrMessage
 from micrortk.gnss.time import from_calendar
 from micrortk.models.corrections.vertical_tec import slant_delay
 from micrortk.models.earth.solid_tide import solid_tide_m
-from micrortk.numeric.checksums import crc24q
+from micrortk.numeric.binary.checksums import crc24q
 from micrortk.protocols.context import Context
 from micrortk.protocols.rtcm import ssr as protocol
 from micrortk.solve.config import Config

@@ -12,8 +12,8 @@ import pyrtcm
 import pytest
 import pyubx2
 
-from micrortk.numeric import bits, checksums
-from micrortk.numeric.doubles import store_scaled
+from micrortk.numeric.binary import bits, checksums
+from micrortk.numeric.binary.doubles import store_scaled
 from micrortk.protocols.navigation.fields import X, Y, read_fields
 from micrortk_host.board import emulator
 from receiver_support import novatel_crc
@@ -71,8 +71,8 @@ def test_checksums_equal_outside_ones():
 
 KERNELS = """
 from array import array
-from micrortk.numeric import bits, checksums
-from micrortk.numeric.doubles import store_scaled
+from micrortk.numeric.binary import bits, checksums
+from micrortk.numeric.binary.doubles import store_scaled
 
 data = bytearray((index * index * 89 + index * 7 + 201) % 251 for index in range(400))
 total = sum(check(data, 1, 399) for check in (checksums.crc24q, checksums.fletcher, checksums.crc32_novatel))
@@ -102,7 +102,7 @@ def test_kernels_give_the_same_on_micropython(micropython, capsys):
 
 def test_kernels_give_the_same_in_32_bit_words(pico_image, tmp_path, capsys):
     folder = tmp_path / "micrortk" / "numeric"
-    shutil.copytree(Path(bits.__file__).parent, folder, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(Path(bits.__file__).parents[1], folder, ignore=shutil.ignore_patterns("__pycache__"))
     script = KERNELS + "import sys\nprint(sum('viper' in name for name in sys.modules))"
     exec(KERNELS, {})
     assert emulator.run(pico_image, tmp_path, script=script).usb.text.split() == [

@@ -7,7 +7,7 @@ import struct
 import pytest
 
 from micrortk.gnss.solution import FIXED
-from micrortk.numeric.checksums import crc24q, fletcher
+from micrortk.numeric.binary.checksums import crc24q, fletcher
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
 from micrortk_host.checking.hil.playlist import from_simulation

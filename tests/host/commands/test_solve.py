@@ -17,7 +17,7 @@ from typing import NamedTuple
 import pytest
 
 from micrortk.gnss.signals import system_of
-from micrortk.numeric.checksums import fletcher
+from micrortk.numeric.binary.checksums import fletcher
 from micrortk_host import cli, replay
 from micrortk_host.formats.encode.rinex import navigation_lines, observation_lines
 from micrortk_host.simulator import Scenario, Simulation

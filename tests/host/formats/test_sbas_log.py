@@ -7,7 +7,7 @@ import pytest
 
 from micrortk.gnss.signals import SBAS, satellite_id
 from micrortk.gnss.time import from_calendar
-from micrortk.numeric.checksums import crc24q
+from micrortk.numeric.binary.checksums import crc24q
 from micrortk_host.formats import sbas_log
 from micrortk_host.formats.inputs import read_records
 

@@ -5,7 +5,7 @@ from micrortk.protocols.mavlink.checksum import checksum
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from micrortk.numeric.bits import Buffer
+    from micrortk.numeric.binary.bits import Buffer
 
 _GPS_RTCM_DATA_EXTRA = const(35)
 _FRAGMENT_BYTES = const(180)

@@ -9,8 +9,8 @@ from struct import unpack_from
 from micrortk.gnss.navigation import LeapSeconds
 from micrortk.gnss.signals import BEIDOU, is_beidou_geostationary
 from micrortk.gnss.time import BEIDOU_BEHIND_GPS_S, from_week
-from micrortk.numeric.bits import signed, unsigned
-from micrortk.numeric.checksums import crc24q
+from micrortk.numeric.binary.bits import signed, unsigned
+from micrortk.numeric.binary.checksums import crc24q
 from micrortk.protocols.navigation.subframes import FIRST_BIT, Collector, leap_count
 
 # isort: off

@@ -7,12 +7,12 @@ if it is signed. A bare number is so many bits that are not used. A name that co
 from micrortk.gnss.navigation import KeplerEphemeris
 from micrortk.gnss.signals import BEIDOU, GALILEO, QZSS
 from micrortk.gnss.time import SECOND_NS, WEEK_S, from_week, nearest
-from micrortk.numeric.bits import unsigned
+from micrortk.numeric.binary.bits import unsigned
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from micrortk.numeric.bits import Buffer
+    from micrortk.numeric.binary.bits import Buffer
 
 # The elements of a KeplerEphemeris, in its order.
 ROOT_A = const(1 << 8)

@@ -5,7 +5,7 @@ from struct import unpack_from
 
 from micrortk.gnss.navigation import KeplerEphemeris, KlobucharParameters, LeapSeconds
 from micrortk.gnss.time import SECOND_NS, WEEK_S, nearest
-from micrortk.numeric.checksums import crc24q
+from micrortk.numeric.binary.checksums import crc24q
 from micrortk.numeric.compiler import const
 from micrortk.protocols.navigation.subframes import FIRST_BIT, Collector, leap_count
 
@@ -19,7 +19,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from micrortk.numeric.bits import Buffer
+    from micrortk.numeric.binary.bits import Buffer
     from micrortk.protocols.context import Context
 
 _PREAMBLE = const(0x8B)

@@ -3,7 +3,7 @@
 from struct import pack, unpack_from
 
 from micrortk.gnss.sbas import SbasMessage
-from micrortk.numeric.checksums import crc24q
+from micrortk.numeric.binary.checksums import crc24q
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

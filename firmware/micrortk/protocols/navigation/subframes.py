@@ -7,7 +7,7 @@ from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from micrortk.numeric.bits import Buffer
+    from micrortk.numeric.binary.bits import Buffer
 
 ANY_ISSUE = const(-1)
 FIRST_BIT = const(80)  # Of the parts in what `Collector.add` gives.

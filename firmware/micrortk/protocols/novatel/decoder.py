@@ -6,7 +6,7 @@ from micrortk.gnss.signals import GLONASS, SYSTEM_LETTERS, WAVELENGTH_BITS
 from micrortk.gnss.station import Station
 from micrortk.gnss.table import HALF_CYCLE, HAS_CODE, HAS_PHASE, HAS_RATE, signal_code
 from micrortk.gnss.time import WEEK_S, nearest
-from micrortk.numeric.bits import double_scaled
+from micrortk.numeric.binary.bits import double_scaled
 from micrortk.numeric.compiler import const
 from micrortk.protocols.lock_times import LONGEST_MS, REPEATED, LockTimes
 from micrortk.protocols.novatel.numbers import satellite_of

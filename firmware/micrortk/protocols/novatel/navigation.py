@@ -5,7 +5,7 @@ from struct import unpack_from
 from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris, KlobucharParameters, LeapSeconds
 from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, SBAS, SYSTEM_LETTERS
 from micrortk.gnss.time import SECOND_NS, WEEK_S, from_week, nearest
-from micrortk.numeric.bits import double_scaled
+from micrortk.numeric.binary.bits import double_scaled
 from micrortk.numeric.compiler import const
 from micrortk.numeric.fixed import square_root
 from micrortk.protocols.navigation.fields import is_healthy, reference_time_ns, sisa_cm

@@ -2,7 +2,7 @@
 
 from micrortk.gnss.navigation import LeapSeconds
 from micrortk.gnss.time import DAY_S, SECOND_NS, from_utc, leap_seconds
-from micrortk.numeric.bits import unsigned
+from micrortk.numeric.binary.bits import unsigned
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ carry a wrong time, or repeat a system in a poorer format, and those must leave 
 from micrortk.gnss.signals import SYSTEM_LETTERS
 from micrortk.gnss.station import Station
 from micrortk.gnss.time import nearest
-from micrortk.numeric.bits import unsigned
+from micrortk.numeric.binary.bits import unsigned
 from micrortk.numeric.compiler import const
 from micrortk.protocols.lock_times import LockTimes
 from micrortk.protocols.rtcm.header import LAST_LEGACY, Message

@@ -3,7 +3,7 @@
 from micrortk.gnss.observations import HALF_CYCLE, SLIP
 from micrortk.gnss.signals import BEIDOU, GLONASS, SBAS, WAVELENGTH_BITS, frequency_hz, scaled_wavelength
 from micrortk.gnss.time import leap_seconds
-from micrortk.numeric.checksums import crc24q
+from micrortk.numeric.binary.checksums import crc24q
 from micrortk.numeric.compiler import const
 from micrortk.protocols.rtcm.msm import FIELD_WIDTHS, LIGHT_MILLISECOND_UM, SIGNALS
 from micrortk.protocols.rtcm.station import BIAS_SIGNALS

@@ -3,7 +3,7 @@
 from micrortk.gnss.navigation import GlonassEphemeris, KeplerEphemeris
 from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, satellite_id
 from micrortk.gnss.time import DAY_S, SECOND_NS, WEEK_S, from_week, nearest
-from micrortk.numeric.bits import unsigned
+from micrortk.numeric.binary.bits import unsigned
 from micrortk.numeric.compiler import const
 
 # isort: off

@@ -1,7 +1,7 @@
 """A station's antenna, receiver and GLONASS biases: 1007, 1008, 1033 and 1230 (RTCM 10403.3, 3.5)."""
 
 from micrortk.gnss.station import Station
-from micrortk.numeric.bits import signed, unsigned
+from micrortk.numeric.binary.bits import signed, unsigned
 from micrortk.protocols.rtcm.station import BIAS_SIGNALS
 
 

@@ -2,7 +2,7 @@
 
 from micrortk.gnss.signals import BEIDOU, GLONASS
 from micrortk.gnss.time import BEIDOU_BEHIND_GPS_S, GLONASS_AHEAD_OF_UTC_S
-from micrortk.numeric.bits import unsigned
+from micrortk.numeric.binary.bits import unsigned
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False

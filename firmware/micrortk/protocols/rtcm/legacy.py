@@ -2,7 +2,7 @@
 
 from micrortk.gnss.signals import GLONASS, SBAS, frequency_hz, satellite_id
 from micrortk.gnss.table import HAS_CODE, HAS_PHASE, SLIP, signal_code
-from micrortk.numeric.bits import signed, unsigned
+from micrortk.numeric.binary.bits import signed, unsigned
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False

@@ -10,13 +10,13 @@ if TYPE_CHECKING:
     from collections.abc import Container, Sequence
     from typing import Any
 
-    from micrortk.numeric.bit_fields import column
+    from micrortk.numeric.binary.bit_fields import column
     from micrortk.protocols.interfaces import Stream
 else:
     try:
-        from micrortk.numeric.viper_bit_fields import column
+        from micrortk.numeric.binary.viper_bit_fields import column
     except (ImportError, SyntaxError, ValueError):  # CPython, no viper emitter, or another processor's code.
-        from micrortk.numeric.bit_fields import column
+        from micrortk.numeric.binary.bit_fields import column
 
 LIGHT_MILLISECOND_UM = 299792458000
 

@@ -12,7 +12,7 @@ from micrortk.gnss.time import (
     leap_seconds,
     nearest,
 )
-from micrortk.numeric.bits import signed, unsigned
+from micrortk.numeric.binary.bits import signed, unsigned
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

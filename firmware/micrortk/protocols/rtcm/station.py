@@ -1,7 +1,7 @@
 """Where a station says it is: 1005 and 1006 (RTCM 10403.3, 3.5)."""
 
 from micrortk.gnss.station import Station
-from micrortk.numeric.bits import signed, unsigned
+from micrortk.numeric.binary.bits import signed, unsigned
 
 BIAS_SIGNALS = ("1C", "1P", "2C", "2P")  # Of message 1230, in its order.
 

@@ -7,9 +7,9 @@ from micrortk.gnss.navigation import LeapSeconds
 from micrortk.gnss.signals import BEIDOU, GALILEO, GLONASS, SBAS, SYSTEM_LETTERS
 from micrortk.gnss.station import Station
 from micrortk.gnss.table import HALF_CYCLE, HAS_CODE, HAS_PHASE, HAS_RATE, signal_codes
-from micrortk.numeric.bits import double_scaled
+from micrortk.numeric.binary.bits import double_scaled
+from micrortk.numeric.binary.doubles import store_scaled
 from micrortk.numeric.compiler import const
-from micrortk.numeric.doubles import store_scaled
 from micrortk.protocols.lock_times import REPEATED, LockTimes
 from micrortk.protocols.navigation.subframes import Collector
 

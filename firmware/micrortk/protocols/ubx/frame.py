@@ -2,7 +2,7 @@
 
 from struct import pack
 
-from micrortk.numeric.checksums import fletcher
+from micrortk.numeric.binary.checksums import fletcher
 
 
 def frame(message: int, payload: bytes) -> bytes:

@@ -7,7 +7,7 @@ from micrortk.gnss.signals import GPS, L1_KHZ, SBAS, satellite_id
 from micrortk.gnss.station import Station
 from micrortk.gnss.table import HALF_CYCLE, HAS_CODE, HAS_PHASE, HAS_RATE, SLIP, signal_code
 from micrortk.gnss.time import WEEK_S
-from micrortk.numeric.doubles import store_scaled
+from micrortk.numeric.binary.doubles import store_scaled
 from micrortk.protocols.context import Carrier
 from micrortk.protocols.navigation import lnav
 from micrortk.protocols.navigation.subframes import Collector

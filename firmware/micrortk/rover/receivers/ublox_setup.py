@@ -6,7 +6,7 @@ receiver's RAM is written, so switching it off undoes everything.
 
 import struct
 
-from micrortk.numeric.checksums import fletcher
+from micrortk.numeric.binary.checksums import fletcher
 from micrortk.numeric.compiler import const
 from micrortk.rover.loop import elapsed_ms
 

@@ -16,7 +16,8 @@ from micrortk.rover.startup import read_settings
 
 _TOGETHER = [
     # In every mode and with every protocol.
-    "gnss.navigation numeric.bits protocols.stream protocols.navigation.subframes rover.loop solve.engine",
+    "gnss.navigation numeric.binary.bits protocols.stream protocols.navigation.subframes "
+    "protocols.navigation.fields protocols.lock_times rover.loop solve.engine",
     "solve.rtk.base.station solve.rtk.solver",
     "protocols.rtcm.decoder protocols.rtcm.msm",  # Few bases send anything older.
 ]

@@ -1,6 +1,6 @@
 """The check bits of the navigation messages."""
 
-from micrortk.numeric.checksums import crc24q
+from micrortk.numeric.binary.checksums import crc24q
 
 # IS-GPS-200 table 20-XIV: which of the previous word's last two bits, and which data bits, each one sums.
 _LNAV_SUMS = (

@@ -5,7 +5,7 @@ import re
 import struct
 
 from micrortk.gnss import time
-from micrortk.numeric.checksums import fletcher
+from micrortk.numeric.binary.checksums import fletcher
 from micrortk_host.errors import Warn
 from micrortk_host.formats.marks import Mark
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from micrortk.gnss import time
 from micrortk.gnss.solution import DGPS, FIXED, FLOAT, NONE, PPP, SBAS, SINGLE
-from micrortk.numeric.checksums import crc32_novatel
+from micrortk.numeric.binary.checksums import crc32_novatel
 from micrortk.protocols import stream
 from micrortk.protocols.context import Context
 from micrortk_host.formats.solutions.cells import calendar_time_ns, week_time_ns

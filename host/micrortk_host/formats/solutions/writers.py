@@ -77,7 +77,7 @@ def nmea(solutions: Iterable[Solution], details: Details) -> Iterator[str]:
 
 def ubx(solutions: Iterable[Solution], details: Details) -> Iterator[bytes]:
     """What the board sends, after a notice that says how it was made."""
-    from micrortk.numeric.checksums import fletcher
+    from micrortk.numeric.binary.checksums import fletcher
     from micrortk.protocols.ubx.solution import messages
 
     text = details.description().encode("ascii", "replace")[:1000]

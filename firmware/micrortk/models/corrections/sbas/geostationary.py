@@ -3,7 +3,7 @@
 from micrortk.gnss.signals import SPEED_OF_LIGHT_MPS
 from micrortk.gnss.time import DAY_S, SECOND_NS, nearest
 from micrortk.models.orbits.state import SatelliteState
-from micrortk.numeric.bits import signed, unsigned
+from micrortk.numeric.binary.bits import signed, unsigned
 
 # For x, y and z: bit offset, width and step of the position (um), velocity (um/s), acceleration (nm/s**2).
 _AXES = (

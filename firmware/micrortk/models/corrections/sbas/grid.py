@@ -6,7 +6,7 @@ Messages are kept as they came, and a point is read out when it is needed: a con
 import math
 
 from micrortk.models.atmosphere.pierce_point import pierce_point
-from micrortk.numeric.bits import unsigned
+from micrortk.numeric.binary.bits import unsigned
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False

@@ -7,7 +7,7 @@ precision approaches. Times are whole seconds of GPS time.
 from micrortk.gnss.signals import GPS, SBAS, satellite_id
 from micrortk.gnss.time import DAY_S, nearest
 from micrortk.models.corrections.sbas.grid import IonosphereGrid
-from micrortk.numeric.bits import signed, unsigned
+from micrortk.numeric.binary.bits import signed, unsigned
 from micrortk.numeric.compiler import const
 
 _SLOTS = const(51)

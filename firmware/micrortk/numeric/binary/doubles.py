@@ -4,7 +4,7 @@ from struct import unpack_from
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from micrortk.numeric.bits import Buffer
+    from micrortk.numeric.binary.bits import Buffer
     from micrortk.numeric.storage import Column
 
 
@@ -24,6 +24,6 @@ def store_scaled(column: "Column", row: int, buffer: "Buffer", byte_offset: int,
 
 if not TYPE_CHECKING:
     try:
-        from micrortk.numeric.viper_doubles import store_scaled  # noqa: F401
+        from micrortk.numeric.binary.viper_doubles import store_scaled  # noqa: F401
     except (ImportError, SyntaxError, ValueError):
         pass  # CPython, no viper emitter, or machine code of another processor.

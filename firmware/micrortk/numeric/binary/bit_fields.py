@@ -1,6 +1,6 @@
 """Many big-endian bit fields in one call, as the call costs a board more than the field."""
 
-from micrortk.numeric.bits import unsigned
+from micrortk.numeric.binary.bits import unsigned
 
 
 def column(buffer: bytes, bit_offset: int, width: int, count: int) -> list[int]:

@@ -2,7 +2,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from micrortk.numeric.bits import Buffer
+    from micrortk.numeric.binary.bits import Buffer
 
 _crc24q_table: list[int] = []
 
@@ -53,6 +53,6 @@ def exclusive_or(data: bytes) -> int:
 
 if not TYPE_CHECKING:
     try:
-        from micrortk.numeric.viper_bytes import crc24q, exclusive_or, fletcher  # noqa: F401
+        from micrortk.numeric.binary.viper_checksums import crc24q, exclusive_or, fletcher  # noqa: F401
     except (ImportError, SyntaxError, ValueError):
         pass  # CPython, no viper emitter, or machine code of another processor.

@@ -1,0 +1,1 @@
+"""Bit fields, doubles and checksums of binary messages, with their twins in machine code."""
