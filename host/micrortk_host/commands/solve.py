@@ -124,7 +124,7 @@ class _Job:
         return Camera(self._marks, arguments.photos, self._run.is_static)
 
     def _warn_once(self, solution: Solution) -> None:
-        warning = getattr(solution, "warning", None)
+        warning = solution.warning
         if warning and warning not in self._warnings:
             self._warnings.add(warning)
             self.session.warn(warning)

@@ -35,7 +35,7 @@ class Combination:
     def join(self, forward: Solution, backward: Solution) -> Solution:
         better = min(forward, backward, key=rank)
         joined = copy.copy(better)
-        joined.sky = forward.sky or backward.sky
+        joined.sky, joined.warning = forward.sky or backward.sky, forward.warning
         if forward.quality != backward.quality or not (
             forward.position_um and forward.covariance_m2 and backward.position_um and backward.covariance_m2
         ):
