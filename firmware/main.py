@@ -1,12 +1,16 @@
 """micrortk: starts the rover at power-up. Ctrl-C stops it; Enter prints a status line."""
 
-from micrortk.rover import collector, hardware, startup
-from micrortk.rover.modules import forget
+import gc
+
+gc.threshold(8192)  # type: ignore[attr-defined]  # Or the garbage of loading spreads the code over the heap.
+
+from micrortk.rover import hardware, startup  # noqa: E402
+from micrortk.rover.modules import forget  # noqa: E402
 
 try:
     rover, panel = startup.start(startup.read_settings("settings.ini"))
 except ValueError as error:
-    hardware.complain("settings.ini: %s" % error, startup.default_led())
+    startup.complain("settings.ini: %s" % error)
 
 del startup
 forget(
@@ -16,4 +20,4 @@ forget(
     "micrortk.rover.settings",
     "micrortk.rover.assembly",
 )
-collector.call(hardware.run, rover, panel)
+hardware.run(rover, panel)

@@ -26,8 +26,9 @@ COMMANDS = {
     "demo": ("demo", "solve a simulated drive as a board would, and write a report"),
     "deploy": ("deploy", "put the rover on a MicroPython board"),
     "receiver": ("receiver", "find, name and set up a receiver, and say whether it gives raw phase"),
+    "mounts": ("mounts", "list the streams of an NTRIP caster, nearest first"),
     "record": ("record", "record a receiver, and a base, to files"),
-    "run": ("run", "run the rover live on this computer's serial ports"),
+    "run": ("run", "run the rover live on this computer"),
 }
 
 _SIGNALLED = 128  # Shells report this plus the signal's number.

@@ -1,18 +1,21 @@
 """Builds the loop that the settings describe, on a board or a PC. Needed only at the start."""
 
-from micrortk.protocols.stream import RTCM
+from micrortk.protocols.stream import RTCM, UBX
 from micrortk.rover.loop import Output, Rover
+from micrortk.rover.modules import forget
 from micrortk.solve.engine import Engine
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
+    from collections.abc import Callable, Iterable, Sequence
     from typing import Any
 
     from micrortk.rover.interfaces import Reader, Writer
     from micrortk.rover.settings import Settings
 
-_RAWX_BYTES = 24 + 32 * 88
+_SIGNALS = 80
+_RAWX_BYTES = 24 + 32 * (_SIGNALS - 8)  # The decoder adds room for eight.
+_LONGEST_MSM_BYTES = 768  # With the decoder's own margin, any RTCM frame.
 
 
 def assemble(
@@ -25,34 +28,56 @@ def assemble(
 ) -> Rover:
     """`receiver` and `base` are the streams as `managed_receiver` and `corrections` return them."""
     engine = Engine(settings.config, settings.date)
-    engine.rover_decoder.reserve(_RAWX_BYTES)  # When more satellites rise, the heap has no such piece left.
+    # When more satellites rise, the heap may have no such piece left.
+    engine.rover_decoder.reserve(
+        _RAWX_BYTES if settings.receiver in ("ublox", "other") else _LONGEST_MSM_BYTES
+    )
+    engine.rover_decoder.table.reserve(_SIGNALS)
+    if settings.receiver != "other":
+        engine.rover_decoder.load(UBX if settings.receiver == "ublox" else RTCM)  # Now, while no bytes come.
     if settings.role == "base":
-        from micrortk.rover.base_loop import Base
+        from micrortk.rover.base.loop import Base
 
         return Base(engine, receiver, clock_ms, destinations, settings.survey_s, collect)
 
-    if base and engine.solver.rtk:
+    if base and settings.config.mode != "single":
+        engine.base_decoder.table.reserve(_SIGNALS)
         engine.base_decoder.load(RTCM)  # Later the heap may be in pieces too small for it.
-    outputs: list[Callable[[Any], object]] = []
-    if settings.output == "nmea":
-        from micrortk.protocols.nmea import sentences
-
-        outputs.append(Output(sentences, *destinations))
-    else:
-        from micrortk.protocols.mavlink.solution import Encoder
-
-        outputs.append(Output(Encoder(settings.mavlink_system).frames, *destinations))
+    outputs: list[Callable[[Any], object]] = [Output(_encoder(settings), *destinations)]
     if hasattr(base, "report_position"):
         outputs.append(base.report_position)  # type: ignore[union-attr]
     return Rover(engine, receiver, clock_ms, outputs, base, collect)
 
 
-def managed_receiver(settings: "Settings", clock_ms: "Callable[[], int]", port: "Any") -> "Any":
-    if settings.receiver != "ublox":
-        return port
-    from micrortk.rover.receivers.ublox import UbloxReceiver
+def _encoder(settings: "Settings") -> "Callable[[Any], Iterable[bytes]]":
+    if settings.output == "ubx":
+        from micrortk.protocols.ubx.solution import messages
 
-    return UbloxReceiver(port, clock_ms, settings.receiver_baud, settings.rate_hz, settings.receiver_port)
+        return messages
+    if settings.output == "mavlink":
+        from micrortk.protocols.mavlink.solution import Encoder
+
+        return Encoder(settings.mavlink_system, settings.gps_id).frames
+    from micrortk.protocols.nmea import chosen, sentences
+
+    return chosen(settings.nmea_sentences) if settings.nmea_sentences else sentences
+
+
+def managed_receiver(settings: "Settings", clock_ms: "Callable[[], int]", port: "Any") -> "Any":
+    if settings.receiver == "other":
+        return port
+    from micrortk.rover.receivers.managed import ManagedReceiver
+
+    return ManagedReceiver(port, clock_ms, settings, settings.receiver_baud)
+
+
+def responder(settings: "Settings", clock_ms: "Callable[[], int]", port: "Any") -> "Any":
+    """With UBX output, what to use in place of the output's port, to answer commands; else None."""
+    if settings.role == "base" or settings.output != "ubx" or not port:
+        return None
+    from micrortk.protocols.ubx.responder import Responder
+
+    return Responder(port, clock_ms, settings.rate_hz)
 
 
 def corrections(
@@ -68,10 +93,16 @@ def corrections(
         return MavlinkCorrections(port, RtcmUnwrapper())
     if settings.base_input == "ntrip":
         from micrortk.protocols.ntrip.client import NtripClient
-        from micrortk.rover.network import Caster
 
         try:
-            return Caster(NtripClient(settings.ntrip_url, clock_ms), wifi)
+            client = NtripClient(settings.ntrip_url, clock_ms, None, settings.ntrip_certificate, forget)
         except ValueError as error:
             raise ValueError("ntrip_url: %s" % error)
+        if client.is_secure and wifi:
+            from micrortk.rover.network.dated_caster import DatedCaster
+
+            return DatedCaster(client, wifi)
+        from micrortk.rover.network.caster import Caster
+
+        return Caster(client, wifi)
     return port

@@ -1,5 +1,6 @@
 """What stays of the board while the loop runs: UARTs, the LED, the console and the watchdog."""
 
+import gc
 import select
 import sys
 from time import sleep_ms, ticks_ms  # type: ignore[attr-defined]
@@ -8,7 +9,7 @@ import machine
 
 from micrortk.numeric.compiler import const
 from micrortk.rover.loop import elapsed_ms
-from micrortk.rover.status import line  # Loaded now: it is needed most when the heap has no room for it.
+from micrortk.rover.modules import forget
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,7 +25,6 @@ _MOST_RECENT_FAULTS = const(50)
 # By Solution.quality, two seconds of the LED, a bit for each eighth: a blip for none, steady for
 # fixed, fast blinking for float and PPP, slow for the rest.
 _LED_PATTERNS = (0x0001, 0xFFFF, 0x5555, 0x0F0F, 0x0F0F, 0x0F0F, 0x5555)
-_LED_MISTAKE = const(0x0015)
 
 
 class Uart:
@@ -64,7 +64,7 @@ class Panel:
         self._keys.register(sys.stdin, select.POLLIN)
 
     def update(self, rover: "Rover", now_ms: int) -> None:
-        _show(self._led, _LED_PATTERNS[rover.quality], now_ms)
+        show(self._led, _LED_PATTERNS[rover.quality], now_ms)
         for _ in range(16):
             if not self._keys.poll(0):
                 break
@@ -73,8 +73,14 @@ class Panel:
         waited_ms = elapsed_ms(now_ms, self._printed_ms)
         if (self._asked and not 0 <= waited_ms < 500) or 0 < self._interval_ms <= waited_ms:
             self._asked, self._printed_ms = False, now_ms
+            gc.collect()
+            heap = gc.mem_free(), gc.mem_alloc()  # type: ignore[attr-defined]
             try:
-                print(line(rover))
+                from micrortk.rover.status import line
+
+                if not self._interval_ms:
+                    forget("micrortk.rover.status")
+                print(line(rover, heap))
             except MemoryError:
                 print("# free_heap=0")  # Being asked how it is must not stop the rover.
 
@@ -100,16 +106,7 @@ def run(rover: "Rover", panel: Panel) -> None:
         print("micrortk stopped")
 
 
-def complain(message: str, led: "Any") -> None:
-    """Until Ctrl-C, since nobody may be listening yet."""
-    while True:
-        print("micrortk:", message)
-        for _ in range(32):
-            _show(led, _LED_MISTAKE, ticks_ms())
-            sleep_ms(_PANEL_MS)
-
-
-def _show(led: "Any", pattern: int, now_ms: int) -> None:
+def show(led: "Any", pattern: int, now_ms: int) -> None:
     led.value(pattern >> (now_ms >> 7 & 15) & 1)
 
 

@@ -3,7 +3,7 @@
 A stream's `readinto(buffer)` returns at once with the number of bytes that were waiting, or None.
 """
 
-from micrortk.gnss.solution import NONE
+from micrortk.gnss.solution import NONE, Solution
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False
@@ -11,15 +11,14 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Sequence
     from typing import Any
 
-    from micrortk.gnss.solution import Solution
     from micrortk.rover.interfaces import Reader, Writer
     from micrortk.solve.engine import Engine
 
 _CHUNK_BYTES = const(256)
 _BASE_CHUNKS_AT_ONCE = const(16)
-_BASE_MS = const(200)  # What a base epoch and then a rover epoch take on a Pico.
 _COLLECTION_MS = const(30)  # What a garbage collection and the slice before it take on a Pico.
 _SILENCE_MS = const(3000)
+_NO_FIX_MS = const(200)  # PX4 restarts its driver after 500 ms of silence.
 
 
 def elapsed_ms(now_ms: int, then_ms: int) -> int:
@@ -34,16 +33,21 @@ class Output:
     def __init__(self, encode: "Callable[[Any], Iterable[bytes]]", *streams: "Writer") -> None:
         self.lost_bytes = 0  # That a stream had no room for.
         self._encode = encode
-        self._streams = streams
+        self.streams = streams
 
     def __call__(self, solution: "Any") -> None:
         for piece in self._encode(solution):
-            for stream in self._streams:
+            for stream in self.streams:
                 self.lost_bytes += len(piece) - (stream.write(piece) or 0)
 
 
 class Rover:
-    """Call `step` for ever. Each output is called with each solution, and `collect` once between epochs."""
+    """Call `step` for ever. Each output is called with each solution, and `collect` once between epochs.
+
+    While no epochs come, the outputs get a solution with no position and a time of zero.
+    """
+
+    commands: "Reader | None" = None  # A stream that answers by being read, and carries no corrections.
 
     def __init__(
         self,
@@ -63,47 +67,40 @@ class Rover:
         self.faults = 0
         self.recent_faults = 0  # Less one for each answer since.
         self.last_fault = ""
-        self._clock_ms = clock_ms
+        self.clock_ms = clock_ms
+        # Since the status was last asked for: when that was, the time at work, and the longest latency.
+        self.measured_ms, self.busy_ms, self.latency_ms = clock_ms(), 0, 0
         self._collect = collect
         self._garbage = False
         self._chunk = memoryview(bytearray(_CHUNK_BYTES))
         # When, by our clock, the first unread epoch was complete or will be; and the time between epochs.
-        self._due_ms = self._answered_ms = self._measured_ms = clock_ms()
+        self._due_ms = self._answered_ms = self._no_fix_ms = clock_ms()
         self._interval_ms = 1000
         self._read_ms = 0  # When the latest epoch was read.
         self._skipped_since_answer = 0
-        self._busy_ms = self._latency_ms = 0
+        self._base_ms = 0  # The longest that a chunk of the base has taken of late.
+        self._note_epoch = getattr(receiver, "note_epoch", int)
+        self._moving_base = engine.config.mode == "moving-base"
 
     @property
     def quality(self) -> int:
         return self.solution.quality if self.solution else NONE
 
-    @property
-    def lost_output_bytes(self) -> int:
-        return sum(getattr(output, "lost_bytes", 0) for output in self.outputs)
-
     def step(self) -> bool:
         """Does the most urgent piece of work. False when there was none, and the caller may sleep."""
-        started_ms = self._clock_ms()
+        started_ms = self.clock_ms()
         try:
             busy = self._serve(started_ms)
         except Exception as error:
             self._count_fault(error)
             busy = True
-        self._busy_ms += elapsed_ms(self._clock_ms(), started_ms)
+        self.busy_ms += elapsed_ms(self.clock_ms(), started_ms)
         return busy
 
     def status(self) -> "dict[str, Any]":
         from micrortk.rover.status import gather
 
         return gather(self)
-
-    def measure(self) -> tuple[int, int]:
-        """The load in percent and the longest latency in milliseconds, since the last call."""
-        now_ms = self._clock_ms()
-        figures = 100 * self._busy_ms // max(1, elapsed_ms(now_ms, self._measured_ms)), self._latency_ms
-        self._measured_ms, self._busy_ms, self._latency_ms = now_ms, 0, 0
-        return figures
 
     def _serve(self, now_ms: int) -> bool:
         epochs = self.epochs
@@ -114,14 +111,20 @@ class Rover:
                 if not self._read_base():
                     break
             return True
-        # On a board a base epoch takes so long that, started late, it would hold up the next answer.
         waiting_ms = elapsed_ms(now_ms, self._answered_ms)
-        hurried = self._collect and max(0, self._interval_ms - _BASE_MS) < waiting_ms < 2 * self._interval_ms
+        if not (self.solution or 0 <= elapsed_ms(now_ms, self._no_fix_ms) < _NO_FIX_MS):
+            self._no_fix_ms = now_ms
+            self._send(Solution(0))
+        if self.commands:
+            self.commands.readinto(self._chunk)
+        # On a board, work on the base that is started late would hold up the next answer.
+        spare_ms = elapsed_ms(self._due_ms, now_ms)
+        hurried = self._collect and spare_ms < self._base_ms and waiting_ms < 2 * self._interval_ms
         # But the answer waits for the epoch of a moving base.
-        if behind or ((self.engine.config.mode == "moving-base" or not hurried) and self._read_base()):
+        if behind or ((self._moving_base or not hurried) and self._read_base()):
             return True
         # Collect after the slow path has made its garbage, but in time for the next epoch.
-        if not (self._garbage and elapsed_ms(self._due_ms, now_ms) < _COLLECTION_MS) and self.engine.work():
+        if not (self._garbage and spare_ms < _COLLECTION_MS) and self.engine.work():
             return True
         if self._garbage and self._collect:
             self._garbage = False
@@ -144,6 +147,7 @@ class Rover:
                 self._take(record, now_ms)
             for _ in range(decoder.skipped_epochs - skipped):
                 self._skipped_since_answer += 1
+                self._note_epoch()
                 self._expect_next(now_ms)
         if not behind and elapsed_ms(now_ms, self._due_ms) > 0:
             self._due_ms = now_ms  # Nothing is left unread, so the next epoch is not complete yet.
@@ -155,10 +159,13 @@ class Rover:
         if not count:
             return False
         decoder = self.engine.base_decoder
-        frames = decoder.frames
+        frames, started_ms = decoder.frames, self.clock_ms()
         for record in decoder.feed(self._chunk[:count]):
             self._take(record, None)
-        return count == _CHUNK_BYTES or decoder.frames != frames
+        if decoder.frames == frames:
+            return count == _CHUNK_BYTES
+        self._base_ms = max(self._base_ms * 15 // 16, elapsed_ms(self.clock_ms(), started_ms))
+        return True
 
     def _take(self, record: "Any", read_ms: int | None) -> None:
         """A record of the base comes without a time."""
@@ -170,6 +177,7 @@ class Rover:
                 self._answer(self.engine.add_base(record))
             else:
                 self._read_ms = read_ms
+                self._note_epoch()
                 self._answer(self._solve(record))
         except Exception as error:
             self._count_fault(error)
@@ -190,11 +198,14 @@ class Rover:
         self.epochs += 1
         self._garbage = self._collect is not None
         arrived_ms = self._expect_next(self._read_ms)
+        self._send(solution)
+        self.recent_faults = max(0, self.recent_faults - 1)
+        self._answered_ms = self.clock_ms()
+        self.latency_ms = max(self.latency_ms, elapsed_ms(self._answered_ms, arrived_ms))
+
+    def _send(self, solution: Solution) -> None:
         for output in self.outputs:
             output(solution)
-        self.recent_faults = max(0, self.recent_faults - 1)
-        self._answered_ms = self._clock_ms()
-        self._latency_ms = max(self._latency_ms, elapsed_ms(self._answered_ms, arrived_ms))
 
     def _expect_next(self, read_ms: int) -> int:
         """Moves on by one epoch; returns when the present one arrived, which was not after it was read."""

@@ -17,10 +17,10 @@ MOST_BYTES = 16384
 
 _WORDS = {
     "role": ("rover", "base"),
-    "receiver": ("ublox", "other"),
+    "receiver": ("ublox", "lc29h", "um980", "other"),
     "receiver_port": ("uart1", "uart2", "usb"),
     "base_input": ("uart", "mavlink", "ntrip", "none"),
-    "output": ("nmea", "mavlink"),
+    "output": ("nmea", "ubx", "mavlink"),
     "output_port": ("uart", "usb", "both"),
 }
 _RANGES = {
@@ -29,12 +29,20 @@ _RANGES = {
     "receiver_baud": (4800, 921600),
     "output_baud": (4800, 921600),
     "mavlink_system": (1, 255),
+    "gps_id": (0, 255),
+    "tcp_port": (0, 65535),
     "survey_s": (1, 86400),
     "status_interval_s": (0, 86400),
     "cpu_mhz": (48, 240),
     "led_pin": (0, 63),
     "bands": (1, 3),
 }
+_SENTENCE_BYTES = {"GGA": 100, "GST": 65, "HDT": 20, "RMC": 85, "VTG": 45, "GSA": 280}
+_EPOCH_BYTES = {"nmea": 550, "ubx": 310, "mavlink": 100}
+_UNICORE_RATES_HZ = (1, 2, 5, 10, 20)
+# Editors that are meant for prose make these of straight quotes.
+_DOUBLE_QUOTES = '"\u201c\u201d\u201e'
+_SINGLE_QUOTES = "'\u2018\u2019\u201a"
 _SWITCH = {"on": True, "yes": True, "true": True, "off": False, "no": False, "false": False}
 
 
@@ -50,12 +58,16 @@ class Settings:
     date: int | None = None  # As GPS time.
     base_input = "uart"
     ntrip_url = ""
+    ntrip_certificate = ""
     wifi_name = ""
     wifi_password = ""
     output = "nmea"
     output_port = "uart"
     output_baud = 115200
+    nmea_sentences = ""  # The usual ones.
+    tcp_port = 0
     mavlink_system = 1
+    gps_id = 0
     survey_s = 300
     status_interval_s = 0
     watchdog = True
@@ -96,8 +108,10 @@ class Settings:
                 raise ValueError("%s%s %s" % ("line %d: " % number if number else "", key, error))
         if self.role == "base" or (self.base_input == "none" and "mode" not in choices):
             choices["mode"] = "single"
-        if self.role == "base" and "rate_hz" not in given:
+        if (self.role == "base" or self.receiver == "lc29h") and "rate_hz" not in given:
             self.rate_hz = 1
+        if self.receiver == "lc29h" and "receiver_baud" not in given:
+            self.receiver_baud = 115200
         if choices.get("mode") == "fixed" and "rover_position_um" not in choices:
             raise ValueError("mode = fixed needs rover_position")
         self.config = Config(**choices)
@@ -114,12 +128,22 @@ class Settings:
             raise ValueError("base_input = ntrip needs ntrip_url")
         if self.ntrip_url and "base_input" not in given:
             raise ValueError("ntrip_url has no effect without base_input = ntrip")
-        if self.receiver == "ublox":
-            # A RAWX is 24 bytes and 32 for each of 40 signals; navigation bits add 1500 a second.
-            if self.receiver_port != "usb":
-                self._check_baud("receiver_baud", self.rate_hz * (24 + 32 * 40) + 1500)
-            if self.role == "rover" and self.output_port != "usb":
-                self._check_baud("output_baud", self.rate_hz * (550 if self.output == "nmea" else 100))
+        if self.ntrip_certificate and not self.ntrip_url.lower().startswith(("ntrips:", "https:")):
+            raise ValueError("ntrip_certificate has no effect unless ntrip_url starts with ntrips://")
+        if self.receiver == "um980" and self.rate_hz not in _UNICORE_RATES_HZ:
+            raise ValueError("rate_hz must be 1, 2, 5, 10 or 20 for a UM980")
+        if self.receiver == "other":
+            return
+        # A RAWX of 40 signals, which is as long as MSM7 of 100; orbits add 1500 bytes a second.
+        if self.receiver_port != "usb":
+            self._check_baud("receiver_baud", self.rate_hz * (24 + 32 * 40) + 1500)
+        if self.role == "rover" and self.output_port != "usb":
+            self._check_baud("output_baud", self.rate_hz * self._epoch_bytes())
+
+    def _epoch_bytes(self) -> int:
+        if self.output == "nmea" and self.nmea_sentences:
+            return sum(size for name, size in _SENTENCE_BYTES.items() if name in self.nmea_sentences)
+        return _EPOCH_BYTES[self.output]
 
     def _check_baud(self, key: str, bytes_per_s: int) -> None:
         if bytes_per_s * 10 > getattr(self, key):
@@ -174,8 +198,8 @@ def _entries(text: str) -> list[tuple[int, str, str]]:
         if not equals or not key or not key.replace("_", "").replace("-", "").isalpha():
             raise ValueError("line %d: expected key = value" % (index + 1))
         quote = value.lstrip()[:1]
-        if quote and quote in "\"'":
-            value, closed, rest = value.lstrip()[1:].partition(quote)
+        if quote and quote in _DOUBLE_QUOTES + _SINGLE_QUOTES:
+            value, closed, rest = _quoted(value.lstrip())
             if not closed or rest.strip()[:1] not in ("", "#", ";"):
                 raise ValueError("line %d: %s must end with its closing quote" % (index + 1, key))
         else:
@@ -184,6 +208,19 @@ def _entries(text: str) -> list[tuple[int, str, str]]:
                 value = value.split(mark)[0].rstrip()
         entries.append((index + 1, key, value))
     return entries
+
+
+def _quoted(text: str) -> tuple[str, str, str]:
+    """What follows the opening quote, parted at the closing one, which may be any of its kind."""
+    opening, text = text[0], text[1:]
+    kind = _DOUBLE_QUOTES if opening in _DOUBLE_QUOTES else _SINGLE_QUOTES
+    if opening == kind[0] and opening in text:
+        return text.partition(opening)
+    for at, letter in enumerate(text):
+        # An apostrophe within a name is curly too, so the closing quote is one that ends the value.
+        if letter in kind and text[at + 1 :].strip()[:1] in ("", "#", ";"):
+            return text[:at], letter, text[at + 1 :]
+    return text, "", ""
 
 
 def _attribute(key: str) -> str:
@@ -211,6 +248,11 @@ def _value(key: str, text: str, default: object) -> object:
         if len(pins) != 2 or pins[0] == pins[1]:
             raise ValueError("must be two GPIO numbers, TX and then RX")
         return pins
+    if key == "nmea_sentences":
+        names = text.upper().replace(",", " ").split()
+        if not names or any(name not in _SENTENCE_BYTES for name in names):
+            raise ValueError("must be some of: GGA GST HDT RMC VTG GSA")
+        return " ".join(names)
     if key == "date":
         return _date_ns(text)
     if isinstance(default, bool):

@@ -1,6 +1,7 @@
 """Serial ports on the PC: choosing one, opening it with a clear error, and reading it as the loop does."""
 
 import errno
+import os
 import time
 from typing import Any
 
@@ -18,7 +19,10 @@ def clock_ms() -> int:
 
 
 def is_ublox_usb(name: str) -> bool:
-    return any(port.device == name and port.vid == UBLOX_VENDOR for port in list_ports.comports(True))
+    """`name` may be a link, as in /dev/serial/by-id, or on macOS the tty.* twin of the listed cu.* device."""
+    device = os.path.realpath(name).replace("/dev/tty.", "/dev/cu.")
+    names = name.upper() if os.name == "nt" else name, device
+    return any(port.device in names and port.vid == UBLOX_VENDOR for port in list_ports.comports())
 
 
 def only_board() -> str:
@@ -59,7 +63,7 @@ class SerialPort:
 
     def __init__(self, name: str, baud: int) -> None:
         self.name = name
-        self._baud = baud
+        self.baud = baud
         self._serial = open_serial(name, baud)
         self._lost_s = 0.0
 
@@ -89,7 +93,7 @@ class SerialPort:
             return 0
 
     def set_baud(self, baud: int) -> None:
-        self._baud = baud
+        self.baud = baud
         try:
             if self._serial:
                 self._serial.baudrate = baud
@@ -104,7 +108,7 @@ class SerialPort:
     def _is_open(self) -> bool:
         if not self._serial and time.monotonic() - self._lost_s > _REOPEN_S:
             try:
-                self._serial = open_serial(self.name, self._baud)
+                self._serial = open_serial(self.name, self.baud)
             except UserError:
                 self._lost_s = time.monotonic()
         return self._serial is not None

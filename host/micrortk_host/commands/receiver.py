@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import io
+import re
 import time
 from collections import Counter
 from dataclasses import dataclass, field
@@ -13,21 +14,28 @@ from micrortk.gnss.signals import SYSTEM_LETTERS, system_of
 from micrortk.gnss.time import from_calendar
 from micrortk.protocols.context import Context
 from micrortk.protocols.stream import Decoder
-from micrortk.rover.receivers.ublox import UbloxReceiver
-from micrortk.rover.receivers.ublox_setup import BAUD_RATES
+from micrortk.rover.receivers.managed import ManagedReceiver
+from micrortk.rover.receivers.setup import BAUD_RATES
+from micrortk.rover.settings import Settings
 from micrortk_host.board import live
 from micrortk_host.board.serial_ports import SerialPort, clock_ms, is_ublox_usb
 from micrortk_host.errors import UserError, printable
 
 _LISTEN_S = 1.5  # Every receiver says something once a second.
 _POLL_S = 0.01
+_VERSION_REQUESTS = UBXMessage("MON", "MON-VER", POLL).serialize() + b"$PQTMVERNO*58\r\nVERSION\r\n"
+_TEXT_VERSIONS = {
+    "lc29h": re.compile(rb"\$PQTMVERNO,(LC29H\w*),([\d/]*)[^*]*\*"),
+    "um980": re.compile(rb'#VERSION[^;]*;"?(\w+)"?,"?([\w.]*)"?,'),
+}
 
 
 @dataclass
 class _Heard:
     """What one stretch of a receiver's output holds."""
 
-    version: list[str] = field(default_factory=list)  # Of a u-blox receiver.
+    make: str = ""  # As the setting `receiver` names it, if it can be set up.
+    version: list[str] = field(default_factory=list)
     frames: int = 0
     sentences: int = 0
     sends_rawx: bool = False
@@ -36,8 +44,10 @@ class _Heard:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("port", metavar="PORT", help="the receiver's serial port")
-    parser.add_argument("--baud", default="", help="to set a u-blox receiver to (default: 230400)")
-    parser.add_argument("--rate", default="", metavar="HZ", help="to set it to (default: 5)")
+    parser.add_argument("--baud", default="", help="the baud rate to set it to (default: 230400)")
+    parser.add_argument(
+        "--rate", default="", metavar="HZ", help="the epochs a second to set it to (default: 5)"
+    )
     parser.add_argument("--receiver-port", choices=("uart1", "uart2", "usb"), help="its port that is in use")
     parser.add_argument("--no-configure", action="store_true", help="change nothing")
 
@@ -49,9 +59,13 @@ def run(arguments: argparse.Namespace) -> int:
     with contextlib.closing(SerialPort(arguments.port, settings.receiver_baud)) as port:
         baud, heard = _search(port, settings.receiver_baud)
         print(f"baud rate: {baud}")
-        print(f"receiver:  {', '.join(heard.version) or 'not by u-blox, or its RX is not wired'}")
+        print(
+            f"receiver:  {', '.join(heard.version) or 'not one that can be set up, or its RX is not wired'}"
+        )
+        print(f"setting:   receiver = {heard.make or 'other'}")
         if heard.version and not arguments.no_configure:
-            print(f"set-up:    {_configure(port, baud, settings.receiver_baud, settings.rate_hz, connector)}")
+            settings = live.read_settings(None, {"output_port": "usb"}, flags | {"receiver": heard.make})
+            print(f"set-up:    {_configure(port, baud, settings)}")
         if heard.version or heard.frames:
             heard = _listen(port, stop_at_version=False)
     print(f"raw phase: {_verdict(heard)}")
@@ -61,19 +75,19 @@ def run(arguments: argparse.Namespace) -> int:
 def _search(port: SerialPort, likely_baud: int) -> tuple[int, _Heard]:
     for baud in dict.fromkeys((likely_baud, *BAUD_RATES)):
         port.set_baud(baud)
-        port.write(UBXMessage("MON", "MON-VER", POLL).serialize())
+        port.write(_VERSION_REQUESTS)
         heard = _listen(port, stop_at_version=True)
-        if heard.frames or heard.sentences:
+        if heard.frames or heard.sentences or heard.version:
             return baud, heard
     raise UserError(
         f"{port.name}: no receiver is heard at any baud rate; check its power, and that TX goes to RX"
     )
 
 
-def _configure(port: SerialPort, found_baud: int, baud: int, rate_hz: int, connector: str) -> str:
-    receiver = UbloxReceiver(port, clock_ms, baud, rate_hz, connector, found_baud)
+def _configure(port: SerialPort, found_baud: int, settings: Settings) -> str:
+    receiver = ManagedReceiver(port, clock_ms, settings, found_baud)
     chunk = memoryview(bytearray(4096))
-    while receiver.busy:
+    while receiver.arriving_hz is None:
         if not receiver.readinto(chunk):
             time.sleep(_POLL_S)
     return receiver.status
@@ -96,14 +110,22 @@ def _listen(port: SerialPort, stop_at_version: bool) -> _Heard:
             )
             heard.phases = max(heard.phases, phases, key=Counter.total)
         if piece and stop_at_version:
-            heard.version = _version(data)
+            heard.make, heard.version = _identify(data)
     heard.frames = decoder.frames
     heard.sentences = sum(_is_sentence(line) for line in data.split(b"$")[1:])
     heard.sends_rawx = b"\xb5\x62\x02\x15" in data
     return heard
 
 
-def _version(data: bytes) -> list[str]:
+def _identify(data: bytes) -> tuple[str, list[str]]:
+    for make, pattern in _TEXT_VERSIONS.items():
+        if found := pattern.search(data):
+            return make, [text.decode() for text in found.groups()]
+    version = _ublox_version(data)
+    return "ublox" if version else "", version
+
+
+def _ublox_version(data: bytes) -> list[str]:
     start = data.find(b"\xb5\x62\x0a\x04")
     if start < 0:
         return []

@@ -25,7 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise UserError("--base and --base-output go together")
     with contextlib.ExitStack() as stack:
         paths = [path for path in (arguments.output, arguments.base_output) if path]
-        files = [stack.enter_context(live.new_file(path)) for path in paths]
+        files = list(filter(None, live.new_files(stack, arguments, *paths)))
         sources = live.open_sources(stack, arguments, settings)
         if files[1:] and not sources[1]:
             raise UserError("role = base has no base to record; leave out --base-output")

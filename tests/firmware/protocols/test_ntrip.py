@@ -1,6 +1,7 @@
 """The NTRIP client, against scripted casters and RTKLIB's str2str, all on loopback."""
 
 import base64
+import contextlib
 import random
 import select
 import socket
@@ -13,6 +14,8 @@ from pathlib import Path
 import pytest
 
 import micrortk
+from certificates import make_certificates, serving
+from micrortk.protocols.ntrip.chunks import Chunks
 from micrortk.protocols.ntrip.client import NtripClient
 from micrortk.protocols.ntrip.http import CasterError, Mount, Reply
 from micrortk.protocols.ntrip.lookup import answered_host
@@ -29,11 +32,18 @@ def chunks(data, size=100):
 
 def unwrapped(data, sizes):
     reply, body, at = Reply(), b"", 0
+    try:
+        while at < len(data) and not reply.is_complete:
+            reply.take(data[at])
+            at += 1
+    except CasterError as error:
+        return b"", str(error)
+    chunks = Chunks()
     while at < len(data):
         piece = bytearray(data[at : at + next(sizes)])
         at += len(piece)
-        body += piece[: reply.unwrap(memoryview(piece))]
-    return body, reply.failure
+        body += piece[: chunks.unwrap(memoryview(piece))] if reply.is_chunked else piece
+    return body, chunks.failure or None
 
 
 class Rig:
@@ -155,7 +165,7 @@ def test_addresses(url, host, port, login):
 @pytest.mark.parametrize(
     "url",
     [
-        "https://me:s3cret@caster.test/BASE",
+        "ftp://me:s3cret@caster.test/BASE",
         "me:s3cret@caster.test",
         "me:s3cret/BASE",
         "me:s3cret@caster.test:99999/BASE",
@@ -214,30 +224,48 @@ def test_gga_goes_at_the_first_fix_then_every_ten_seconds_and_with_the_next_requ
     rig.now_ms += 1
     assert rig.heard() == GGA + b"\r\n"
     rig.fail_with(b"")
-    rig.now_ms += 1000
+    rig.now_ms += 10000
     assert b"\r\nNtrip-GGA: " + GGA + b"\r\n" in rig.accept()
 
 
-def test_pauses_double_and_a_lasting_connection_resets_them(rig):
+def test_after_refusals_the_pause_grows_to_minutes_but_a_dropped_link_is_mended_at_once(rig):
     rig.accept()
-    for pause_ms in 1000, 2000, 4000, 8000, 16000, 30000, 30000, 1000:
-        if pause_ms == 1000 and rig.client.failures:
-            rig.connection.sendall(b"ICY 200 OK\r\n")
-            rig.until(lambda: rig.client.status == "connected")
-            rig.now_ms += 11000
-        rig.fail_with(b"HTTP/1.1 404\r\n")
-        rig.now_ms += pause_ms - 1
-        rig.turn(5)
+    refusals = b"HTTP/1.1 404\r\n", b"HTTP/1.1 401\r\n", b"ICY 200 OK\r\nbrief", b"SOURCETABLE 200 OK\r\n"
+    for index, pause_s in enumerate([10, 20, 40, 80, 160, 300, 300]):
+        rig.fail_with(refusals[index % 4])
+        rig.now_ms += pause_s * 1000 - 1
+        rig.turn(9)
         assert not readable(rig.listener)
         rig.now_ms += 1
         assert rig.accept().startswith(b"GET /BASE HTTP/1.1\r\n")
+    rig.connection.sendall(b"ICY 200 OK\r\n")
+    rig.until(lambda: rig.client.status == "connected")
+    rig.turn()
+    rig.now_ms += 11000
+    rig.fail_with(b"data")
+    rig.accept()
+    rig.fail_with(refusals[0])
+    rig.now_ms += 9999
+    rig.turn(9)
+    assert not readable(rig.listener)
+
+
+def test_a_caster_out_of_reach_is_tried_more_often(listener):
+    rig = Rig(listener)
+    listener.close()
+    for count, pause_s in enumerate([1, 2, 4, 8, 16, 30, 30], 1):
+        rig.until(lambda count=count: rig.client.failures == count)
+        rig.now_ms += pause_s * 1000 - 1
+        rig.turn(9)
+        assert (rig.client.status, rig.client.failures) == ("cannot reach the caster", count)
+        rig.now_ms += 1
 
 
 def test_a_caster_that_hangs_up_on_version_2_is_asked_in_version_1(rig):
     rig.accept()
     for reply in b"", b"ICY 200 OK\r\nabc":
         rig.fail_with(reply)
-        rig.now_ms += 2000
+        rig.now_ms += 20000
         assert rig.accept().startswith(b"GET /BASE HTTP/1.0\r\n")
     assert rig.received == b"abc"
 
@@ -312,7 +340,7 @@ import sys, time
 sys.path.insert(0, %r)
 from micrortk.protocols.ntrip.client import NtripClient
 clock_ms = lambda: int(time.time_ns() // 100000)
-client = NtripClient(%r, clock_ms, %r)
+client = NtripClient(%r, clock_ms, %r, %r)
 buffer, seen, deadline = bytearray(200), set(), clock_ms() + 600000
 while clock_ms() < deadline:
     count = client.readinto(buffer) or 0
@@ -346,7 +374,7 @@ def test_str2str_as_caster_stopped_and_restarted(python, program, request, spawn
         port = probe.getsockname()[1]
 
     def start_client(rest, server=None):
-        source = CLIENT % (str(Path(micrortk.__file__).parent.parent), rest % port, server)
+        source = CLIENT % (str(Path(micrortk.__file__).parent.parent), rest % port, server, "")
         return spawn(executable, "-c", source, stdout=subprocess.PIPE, bufsize=0)
 
     def start_caster():
@@ -378,3 +406,54 @@ def test_str2str_as_caster_stopped_and_restarted(python, program, request, spawn
     await_line(client, "B", b"B")
     await_line(start_client("me:wrong@localhost:%d/BASE"), "user name or password refused", b"B")
     await_line(start_client("me:s3cret@127.0.0.1:%d/OTHER"), "no such mount point", b"B")
+
+
+@pytest.mark.parametrize("python", ["CPython", "MicroPython"])
+@pytest.mark.parametrize(
+    ("served", "trusted"), [("right", "root"), ("right", "other"), ("misnamed", "root"), ("expired", "root")]
+)
+def test_tls_gives_the_password_only_to_the_right_caster(
+    served, trusted, python, certificates, listener, name_server, request, spawn
+):
+    executable = sys.executable if python == "CPython" else request.getfixturevalue("unix_micropython").path
+    url = f"ntrips://me:s3cret@caster.test:{listener.getsockname()[1]}/BASE"
+    library = str(Path(micrortk.__file__).parent.parent)
+    source = CLIENT.replace("// 100000)", "// 1000000)") % (
+        library, url, name_server.getsockname(), str(certificates / f"{trusted}.pem")
+    )  # fmt: skip
+    client = spawn(executable, "-c", source, stdout=subprocess.PIPE, text=True)
+    query, sender = name_server.recvfrom(512)
+    name_server.sendto(name_server_reply(query), sender)
+    listener.settimeout(20)
+    heard = b""
+    with (
+        contextlib.suppress(OSError),
+        serving(certificates, served).wrap_socket(listener.accept()[0], True) as caster,
+    ):
+        heard = caster.recv(4096)
+        caster.sendall(CHUNKED + chunks(b"AAAB" * 200 + b"C"))
+        printed = [client.stdout.readline().strip() for _ in range(5)]
+    if (served, trusted) == ("right", "root"):
+        assert base64.b64encode(b"me:s3cret") in heard
+        assert printed == ["connecting", "connected", "A", "B", "C"]
+    else:
+        assert heard == b""
+        printed = [client.stdout.readline().strip() for _ in range(2)]
+        assert printed == ["connecting", "the caster's certificate is not trusted"]
+
+
+def test_tls_to_a_plain_caster_or_without_a_usable_certificate(listener, tmp_path):
+    rig = Rig(listener)
+    rig.client = NtripClient(rig.client.url.replace("ntrip:", "ntrips:"), int)
+    assert b"GET" not in rig.accept()
+    rig.fail_with(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+    assert rig.client.status == "no TLS connection: check the port"
+    (tmp_path / "text.pem").write_text("0 is no certificate")
+    for name in "absent.pem", "text.pem":
+        with pytest.raises(ValueError, match="ntrip_certificate must name a file"):
+            NtripClient(rig.client.url, int, None, str(tmp_path / name))
+
+
+@pytest.fixture(scope="module")
+def certificates(tmp_path_factory, program):
+    return make_certificates(program("openssl"), tmp_path_factory.mktemp("certificates"))

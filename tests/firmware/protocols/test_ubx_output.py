@@ -32,8 +32,8 @@ def with_baseline(**attributes):
 
 def test_pyubx2_reads_every_field():
     sent = parsed(sample(47.285239549, -8.565253751, 547.6004, NOON_NS + 200001234))
-    assert list(sent) == ["TIMEGPS", "DOP", "PVT", "HPPOSLLH"]
-    time, dop, pvt, fine = sent.values()
+    assert list(sent) == ["DOP", "VELNED", "PVT", "HPPOSLLH", "TIMEGPS"]
+    dop, motion, pvt, fine, time = sent.values()
     assert {each.iTOW for each in sent.values()} == {(4 * 86400 + 12 * 3600 + 18) * 1000 + 200}
     assert (time.week, time.fTOW, time.leapS, time.weekValid) == (2303, 1234, 18, 1)
     assert (dop.gDOP, dop.pDOP, dop.hDOP, dop.vDOP, dop.tDOP, pvt.pDOP) == (2.1, 1.8, 0.9, 1.56, 1.08, 1.8)
@@ -43,6 +43,7 @@ def test_pyubx2_reads_every_field():
     assert pvt.height - pvt.hMSL == separation_mm(47285239549, -8565253751)
     assert (pvt.velN, pvt.velE, pvt.velD, pvt.gSpeed, pvt.sAcc) == (4000, 3000, -1000, 5000, 30)
     assert (pvt.headMot, pvt.headAcc) == pytest.approx((36.87, 0.344), abs=1e-3)
+    assert (motion.velN, motion.velE, motion.velD, motion.speed, motion.sAcc) == (400, 300, -100, 510, 3)
     assert (pvt.hAcc, pvt.vAcc, fine.hAcc, fine.vAcc) == pytest.approx((41, 50, 41.2, 50))
     assert (fine.lat, fine.lon) == pytest.approx((47.285239549, -8.565253751), abs=1.1e-9)
     assert (fine.height, fine.hMSL) == pytest.approx((547600.4, pvt.hMSL + 0.4), abs=0.11)
@@ -55,8 +56,21 @@ def test_the_flags_of_each_quality():
     assert flags == ["0000", "3100", "3110", "3110", "3111", "3111", "3112"]
 
 
+def test_the_age_of_the_corrections():
+    ages_s = None, -0.1, 0.8, 1.0, 4.9, 20.0, 500.0
+    assert [parsed(sample(age_s=age_s))["PVT"].lastCorrectionAge for age_s in ages_s] == [
+        0,
+        1,
+        1,
+        2,
+        3,
+        7,
+        12,
+    ]
+
+
 def test_what_is_unknown_is_marked():
-    time, _, pvt = parsed(Solution(0)).values()
+    _, pvt, time = parsed(Solution(0)).values()
     assert (time.weekValid, pvt.validDate, pvt.validTime, pvt.gnssFixOk, pvt.invalidLlh) == (0, 0, 0, 0, 1)
     pvt = parsed(sample(velocity_mps=None, covariance_m2=(1e30,) * 3 + (0,) * 3, dop=None))["PVT"]
     assert (pvt.velD, pvt.sAcc, pvt.headAcc, pvt.vAcc, pvt.pDOP) == (0, 999000, 180, 10**8, 99.99)
@@ -64,7 +78,7 @@ def test_what_is_unknown_is_marked():
 
 def test_a_moving_base_gives_the_baseline_and_only_with_an_attitude_the_heading():
     sent = parsed(with_baseline())
-    assert list(sent)[2:4] == ["RELPOSNED", "PVT"]
+    assert list(sent)[1:4] == ["RELPOSNED", "VELNED", "PVT"]
     vector = sent["RELPOSNED"]
     lengths_cm = vector.relPosN, vector.relPosE, vector.relPosD, vector.relPosLength
     assert lengths_cm == pytest.approx((60, -80, 20, 101.98))
@@ -97,6 +111,7 @@ class Autopilot:
 
     def write(self, data):
         self.answers += data
+        return len(data)
 
     def send(self, data):
         """Returns what passes as corrections."""
@@ -129,6 +144,21 @@ def test_polls_read_back_the_port_the_true_rate_and_what_was_set():
     assert autopilot.ask(poll)[0].rateUART1 == 5
     for name in "CFG-NAV5", "CFG-GNSS", "CFG-SBAS":
         assert [each.identity for each in autopilot.ask(UBXMessage("CFG", name, POLL))] == ["ACK-ACK"]
+
+
+def test_a_driver_gets_velned_only_if_it_asks():
+    autopilot = Autopilot()
+
+    def has_velned():
+        autopilot.answers = b""
+        assert all(autopilot.responder.write(frame) == len(frame) for frame in messages(sample()))
+        return "NAV-VELNED" in [each.identity for each in read(autopilot.answers)]
+
+    assert has_velned()
+    autopilot.ask(UBXMessage("CFG", "CFG-PRT", POLL, payload=b""))
+    assert not has_velned()
+    autopilot.ask(UBXMessage("CFG", "CFG-MSG", SET, payload=bytes((1, 0x12, 1))))
+    assert has_velned()
 
 
 def test_it_follows_a_baud_rate_that_can_carry_the_output():

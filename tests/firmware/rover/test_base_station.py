@@ -10,7 +10,7 @@ import pytest
 from micrortk.gnss.observations import SLIP
 from micrortk.gnss.solution import WRONG_BASE_POSITION
 from micrortk.gnss.time import from_calendar
-from micrortk.rover.base_station import BaseStation
+from micrortk.rover.base.station import BaseStation
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
 from micrortk_host.formats.encode.bursts import as_ubx
@@ -155,9 +155,33 @@ def test_a_fast_receiver_is_thinned_without_losing_a_slip():
     for step in range(41):
         frames += base.add_epoch(made_epoch(step / 5 - 0.004, slipped=["E11"] if step == 32 else []))
     epochs = decode(frames)
-    assert [(epoch.time_ns - START_NS) // 10**6 for epoch in epochs] == list(range(-4, 8000, 1000))
+    assert [(epoch.time_ns - START_NS) // 10**6 for epoch in epochs] == list(range(0, 8001, 1000))
     slips = [{name for (name, _), item in by_signal(epoch).items() if item.flags & SLIP} for epoch in epochs]
     assert slips[5:8] == [set(), set(), {"E11"}]
+
+
+def test_epochs_leave_on_the_whole_second_with_code_and_phase_moved_alike():
+    base, sent, frames = new_base(SOMEWHERE_UM), [], []
+    for second, early_ms in enumerate([9, 9, 10, 10, -3]):
+        for part_s in -0.6, 0:  # A receiver that starts between two seconds.
+            frames += base.add_epoch(made_epoch(second + part_s - early_ms / 1000))
+        sent.append((made_epoch(second - early_ms / 1000), early_ms))
+    other = new_base(SOMEWHERE_UM)
+    punctual = decode([frame for second in range(5) for frame in other.add_epoch(made_epoch(second))])
+    assert not any(item.flags & SLIP for item in punctual[-1].observations)
+    for second, (epoch, (original, early_ms)) in enumerate(zip(decode(frames), sent, strict=True)):
+        assert epoch.time_ns == START_NS + second * 10**9
+        for key, item in by_signal(epoch).items():
+            before = by_signal(original)[key]
+            assert item.code_um - before.code_um == pytest.approx(early_ms * 299792458e3, abs=20000)
+            assert item.phase_um - before.phase_um == pytest.approx(early_ms * 299792458e3, abs=1000)
+            assert item.flags == by_signal(punctual[second])[key].flags
+
+
+def test_a_receiver_that_is_never_on_the_second_is_sent_as_it_is():
+    base = new_base(SOMEWHERE_UM)
+    frames = [frame for second in range(6) for frame in base.add_epoch(made_epoch(second + 0.5))]
+    assert [(epoch.time_ns - START_NS) // 10**6 for epoch in decode(frames)] == [2500, 3500, 4500, 5500]
 
 
 def test_the_receivers_own_protocol_is_kept_until_it_falls_silent():
@@ -173,7 +197,7 @@ def test_the_receivers_own_protocol_is_kept_until_it_falls_silent():
 def test_micropython_surveys_and_sends_the_same(micropython, base_ubx):
     script = """
 from binascii import hexlify
-from micrortk.rover.base_station import BaseStation
+from micrortk.rover.base.station import BaseStation
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
 base = BaseStation(Engine(Config(mode="single")), survey_s=3)

@@ -15,7 +15,7 @@ from micrortk.models.earth.geoid import separation_mm
 from micrortk.protocols.nmea import sentences
 from micrortk.rover import status
 from micrortk.rover.loop import Output, Rover, elapsed_ms
-from micrortk.rover.network import Wifi
+from micrortk.rover.network.wifi import Wifi
 from micrortk.rover.streams import Queue
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
@@ -27,6 +27,7 @@ class Bench:
 
     def __init__(self, solve_ms, rover=None, base=None, **choices):
         self.now_ms, self.answers, self.collections_ms, self.events = 0, [], [], []
+        self.no_fix_ms = []
         self.receiver, self.base = Queue(), Queue()
         played = [(time_s, self.receiver, data) for time_s, data in rover or drive().rover]
         played += [(time_s, self.base, data) for time_s, data in base or drive().base]
@@ -55,6 +56,9 @@ class Bench:
         setattr(engine, name, charged)
 
     def _answered(self, solution):
+        if not solution.time_ns:
+            self.no_fix_ms.append(self.now_ms)
+            return
         self.answers.append((self.now_ms - (solution.tag_ns - min(drive().truth)) // 10**6, solution))
 
     def _collect(self):
@@ -129,6 +133,15 @@ def test_an_unplugged_receiver_shows_and_nothing_is_skipped_on_its_return():
     assert bench.run(14).rover.status()["reason"] == "no raw measurements from the receiver"
     assert bench.rover.quality == NONE
     assert len(bench.run().answers) == 75
+
+
+def test_no_fix_is_sent_five_times_a_second_while_no_epochs_come_and_only_then():
+    bench = Bench(lambda _: 50, rover=[burst for burst in drive().rover if 1.9 < burst[0] < 4.9]).run(10)
+    early, late = ([at_ms for at_ms in bench.no_fix_ms if (at_ms > 2100) == side] for side in (False, True))
+    assert early[0] <= 203 and early[-1] > 1700 and 7800 < late[0] < 8700
+    assert all(
+        200 <= later - earlier <= 225 for run in (early, late) for earlier, later in itertools.pairwise(run)
+    )
 
 
 def test_the_status_names_what_the_base_sends_and_counts_damage():

@@ -41,6 +41,9 @@ SAVED = {
     "utf-16 unmarked": TEXT.encode("utf-16-le"),
     "carriage returns": TEXT.replace("\n", "\r").encode(),
     "code page in a comment": TEXT.encode().replace("ü".encode(), b"\xfc"),
+    "curly quotes": TEXT.replace('" 1 # 2 "', "\u201c 1 # 2 \u201d").encode(),
+    "curly quotes of German": TEXT.replace('" 1 # 2 "', "\u201e 1 # 2 \u201c # Zitat").encode(),
+    "curly single quotes": TEXT.replace('" 1 # 2 "', "\u2018 1 # 2 \u2019").encode(),
     "typed loosely": (
         "[rover]\n\n" + TEXT.replace(" = ", "\t=").replace("smoothing\t=on", " Smoothing=ON")
     ).encode(),
@@ -72,7 +75,7 @@ print([{VALUES} == {EXPECTED!r} for s in map(Settings, {list(SAVED.values())!r})
         ("rate_hz = fast", "rate_hz must be a whole number from 1 to 25"),
         ("rate_hz = 10\nreceiver_baud = 115200", "receiver_baud must be 145400 or more"),
         ("output_baud = 9600", "output_baud must be 27500 or more"),
-        ("output = rtcm", "output must be one of: nmea, mavlink"),
+        ("output = rtcm", "output must be one of: nmea, ubx, mavlink"),
         ("mode = rtk", "mode must be one of"),
         ("systems = GPS", "systems must be letters"),
         ("mode = fixed", "needs rover_position"),
@@ -84,6 +87,9 @@ print([{VALUES} == {EXPECTED!r} for s in map(Settings, {list(SAVED.values())!r})
         ("base_geodetic = 1 2 3\nbase_position = 6378137 0 0", "already set on line 1"),
         ("date = 2023-02-29", "date must be a day"),
         ("cpu_mhz = 300", "cpu_mhz must be a whole number from 48 to 240"),
+        ("nmea_sentences = GGA GSV", "nmea_sentences must be some of"),
+        ("receiver = um980\nrate_hz = 4", "rate_hz must be 1, 2, 5, 10 or 20"),
+        ("ntrip_certificate = root.pem", "ntrip_certificate has no effect"),
         ("watchdog = 2", "watchdog must be on or off"),
         ("receiver_pins = 4", "receiver_pins must be two GPIO numbers"),
         ("base_input = ntrip", "needs ntrip_url"),
@@ -124,6 +130,15 @@ def test_every_choice_of_the_engine_is_reached():
                 ("off", "off") if isinstance(default, str) else ("2.25", 2.25)
             )
         assert getattr(Settings(f"{key} = {text}".encode()).config, name) == expected
+
+
+def test_an_apostrophe_does_not_close_a_curly_quote():
+    for text in "\u2018Anna\u2019s phone\u2019", "\u201cAnna\u2019s phone\u201d", "Anna\u2019s phone":
+        assert Settings(f"wifi_name = {text}".encode()).wifi_name == "Anna\u2019s phone"
+
+
+def test_fewer_sentences_fit_a_slower_wire():
+    assert Settings(b"output_baud = 9600\nnmea_sentences = gga, vtg").nmea_sentences == "GGA VTG"
 
 
 def test_geodetic_position():

@@ -33,8 +33,8 @@ def run_main(interpreter, board, settings):
         "rover.ubx": b"".join(data for time_s, data in drive().rover if time_s < 1.9),
     }
     # The first complaint is enough.
-    prelude = "import sys\nfrom micrortk.rover import hardware\n"
-    prelude += "hardware.complain = lambda text, led: sys.exit(print(text))\n"
+    prelude = "import sys\nfrom micrortk.rover import startup\n"
+    prelude += "startup.complain = lambda text: sys.exit(print(text))\n"
     ending = "print([name for name in sys.modules if name.endswith(('settings', 'startup', 'assembly'))])"
     return interpreter.run(prelude + (ROOT / "firmware/main.py").read_text() + ending, files=files)
 

@@ -104,16 +104,19 @@ class RtcmEncoder:
             if observation.flags & SLIP:
                 self._locks.pop((observation.satellite, observation.signal), None)
 
-    def epoch(self, epoch: "Epoch") -> list[bytes]:
-        """One message for each system, or more where it has over 64 cells."""
+    def epoch(self, epoch: "Epoch", time_ms: int | None = None) -> list[bytes]:
+        """One message for each system, or more where it has over 64 cells.
+
+        `time_ms` is the stamp, by default the nearest millisecond; it may be some tens of them away.
+        """
         self.skip(epoch)
-        time_ms = (epoch.time_ns + 500000) // 1000000
+        time_ms = time_ms or (epoch.time_ns + 500000) // 1000000
         if abs(time_ms - self._tidied_ms) > _FORGET_MS:
             self._tidied_ms = time_ms
             self._locks = {
                 key: lock for key, lock in self._locks.items() if 0 <= time_ms - lock[2] < _FORGET_MS
             }
-        # MSM counts whole milliseconds. Setting the receiver's clock to one lengthens every range alike.
+        # Setting the receiver's clock to the stamp lengthens every code and phase alike.
         clock_um = (time_ms * 1000000 - epoch.time_ns) * LIGHT_MILLISECOND_UM // 1000000
         tables = self._split(epoch.observations)
         return [self._msm(table, time_ms, clock_um, table is not tables[-1]) for table in tables]

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+_NAV_VELNED = const(0x0112)
 _ACK_NAK = const(0x0500)
 _ACK_ACK = const(0x0501)
 _CFG_PRT = const(0x0600)
@@ -34,7 +35,7 @@ _TICKS_MASK = const(0x3FFFFFFF)
 
 
 class Responder:
-    """Reads as `port` does, less the commands. The port has `baud`, `set_baud` and `write`."""
+    """Reads and writes as `port` does, but keeps the commands. The port also has `baud` and `set_baud`."""
 
     def __init__(self, port: "Any", clock_ms: "Callable[[], int]", rate_hz: int) -> None:
         self._port = port
@@ -42,7 +43,14 @@ class Responder:
         self._rate_hz = rate_hz
         self._waiting = b""
         self._heard_ms = 0
+        self._is_driven = False
         self._rates: dict[int, int] = {}  # ArduPilot asks for each until it reads back what it has set.
+
+    def write(self, data: bytes) -> int:
+        # ArduPilot counts a receiver as not yet configured while NAV-VELNED comes beside NAV-PVT.
+        if self._is_driven and data[2] << 8 | data[3] == _NAV_VELNED and not self._rates.get(_NAV_VELNED):
+            return len(data)
+        return self._port.write(data) or 0
 
     def readinto(self, buffer: memoryview) -> int:
         count = self._port.readinto(buffer) or 0
@@ -100,6 +108,7 @@ class Responder:
         if reply:
             port.write(frame(message, reply))
         if message >> 8 == _CFG_PRT >> 8:
+            self._is_driven = True
             port.write(frame(verdict, pack(">H", message)))
 
 

@@ -13,12 +13,15 @@ from micrortk.protocols.rtcm.station import BIAS_SIGNALS
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
+    from typing import Any
 
     from micrortk.gnss.observations import Epoch
     from micrortk.gnss.solution import Solution
     from micrortk.solve.engine import Engine
 
 _EARLY_NS = const(20000000)  # A receiver's clock may tag the whole second this much before it.
+_LATE_NS = const(40000000)  # Or this much after it.
+_PATIENCE_S = const(2)  # For an epoch on the second, before any other will do.
 _STATION_INTERVAL_S = const(5)
 _LONGEST_STEP_S = const(30)  # The slowest rate in use; anything longer is an outage.
 _MISPLACED_M = const(100)  # Far beyond the error of a single position under open sky.
@@ -51,6 +54,7 @@ class BaseStation:
         self._encoder = RtcmEncoder(identifier)
         self._protocol = ""
         self._second = self._announced_s = 0
+        self._on_second_s: int | None = None
         self._weight = 0
         self._sum_um = [0, 0, 0]
 
@@ -71,11 +75,13 @@ class BaseStation:
         decoder.wanted = None  # A rover may choose other satellites than this engine does.
         for record in decoder.feed(data):
             if hasattr(record, "station"):
-                yield from self.add_epoch(to_epoch(record))
+                yield from self.add_epoch(record)
             else:
                 self.engine.add_navigation(record)
 
-    def add_epoch(self, epoch: "Epoch") -> "Iterator[bytes]":
+    def add_epoch(self, record: "Any") -> "Iterator[bytes]":
+        """An Epoch or an ObservationTable."""
+        epoch = record if hasattr(record, "observations") else to_epoch(record)
         second = (epoch.time_ns + _EARLY_NS) // SECOND_NS
         step_s = second - self._second
         if epoch.station.protocol != self._protocol:
@@ -85,7 +91,11 @@ class BaseStation:
                 return
             self._protocol = epoch.station.protocol
             self._encoder = RtcmEncoder(self._encoder.identifier)
-        if not step_s:
+        # Some rovers fix badly unless the base's epochs are stamped on the whole second.
+        is_on_second = epoch.time_ns - second * SECOND_NS < _LATE_NS
+        if is_on_second or self._on_second_s is None:
+            self._on_second_s = second
+        if not (step_s and (is_on_second or abs(second - self._on_second_s) >= _PATIENCE_S)):
             self._encoder.skip(epoch)
             return
         self._second = second
@@ -93,11 +103,11 @@ class BaseStation:
         if abs(second - self._announced_s) >= _STATION_INTERVAL_S:
             self._announced_s = second
             yield from self._encoder.station(self._describe(epoch.station))
-        yield from self._encoder.epoch(epoch)
+        yield from self._encoder.epoch(epoch, second * 1000 if is_on_second else None)
         self.epochs += 1
         yield from self._next_channel(epoch)
         # Only now, so that the corrections do not wait for it.
-        solution = self.engine.add_rover(epoch)
+        solution = self.engine.add_rover(record)
         if solution:
             self.solution = solution
             if not self.position_um:

@@ -1,8 +1,7 @@
 """The loop of a board that serves as the base: the same input as a rover's, and RTCM 3 as output."""
 
-from micrortk.gnss.observations import to_epoch
 from micrortk.gnss.solution import FIXED, NONE, SINGLE
-from micrortk.rover.base_station import BaseStation
+from micrortk.rover.base.station import BaseStation
 from micrortk.rover.loop import Output, Rover
 
 TYPE_CHECKING = False
@@ -27,7 +26,7 @@ class Base(Rover):
     ) -> None:
         super().__init__(engine, receiver, clock_ms, collect=collect)
         self.station = BaseStation(engine, survey_s=survey_s)
-        self._send = Output(self.station.add_epoch, *destinations)
+        self.output = Output(self.station.add_epoch, *destinations)
 
     @property
     def quality(self) -> int:
@@ -36,12 +35,8 @@ class Base(Rover):
             return NONE
         return FIXED if self.station.status == "sending" else SINGLE
 
-    @property
-    def lost_output_bytes(self) -> int:
-        return self._send.lost_bytes
-
     def _solve(self, epoch: "ObservationTable") -> "Solution | None":
         before = self.station.solution
-        self._send(to_epoch(epoch))
+        self.output(epoch)
         self.engine.rover_decoder.wanted = None  # A rover may choose other satellites than this engine does.
         return None if self.station.solution is before else self.station.solution

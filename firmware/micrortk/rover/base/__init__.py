@@ -1,0 +1,1 @@
+"""Base mode: a receiver's measurements out again as RTCM 3."""

@@ -1,0 +1,1 @@
+"""Wi-Fi, corrections from a caster, and positions for TCP clients."""
