@@ -120,8 +120,12 @@ def sky(track: Track) -> Iterator[Chart]:
     units = {
         kind: length_unit(largest(column)) for kind, column in columns.items() if not np.isnan(column).all()
     }
+    merged = rows["epochs"].max() > 1
     residuals = TimeChart(
-        "Residuals", track, [f"{kind} residual ({unit})" for kind, (_, unit) in units.items()], 180
+        f"Residuals, the largest of each {track.sky.window_s:.3g} s" if merged else "Residuals",
+        track,
+        [f"{kind} residual ({unit})" for kind, (_, unit) in units.items()],
+        180,
     )
     for panel, (kind, (scale, _)) in enumerate(units.items()):
         for system, chosen, most in _systems(rows):
