@@ -41,7 +41,10 @@ def run(arguments: argparse.Namespace) -> int:
     check_outputs([output, arguments.picture], paths, arguments.force)
 
     tracks = _read(paths, arguments.date)
-    notes = [f"Reference: {Path(words[0]).name}.", *_match_times(paths, *tracks)] if is_file else []
+    notes = []
+    if is_file:
+        tracks[1].forget_details()
+        notes = [f"Reference: {Path(words[0]).name}.", *_match_times(paths, *tracks)]
     against = tracks[1] if is_file else point_um
     write_report(output, tracks[0], against, arguments.title or name, notes, arguments.picture, paths)
     print(printable(f"wrote {output}"), file=sys.stderr)

@@ -25,6 +25,7 @@ from micrortk_host.report.drawing import (
 
 _MOST_POINTS = 20_000
 _STYLE: Any = {
+    "agg.path.chunksize": 500,  # A long scribble in one piece takes a hundred megabytes.
     "axes.formatter.useoffset": False,
     "axes.grid": True,
     "axes.axisbelow": True,

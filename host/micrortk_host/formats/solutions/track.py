@@ -81,6 +81,11 @@ class Track:
             builder.add(solution)
         return builder.track()
 
+    def forget_details(self) -> None:
+        """Frees the columns that nothing asks of a reference."""
+        for name in ("sigma_m", "satellites", "pdop", "hdop", "age_s", "ratio"):
+            setattr(self, name, np.broadcast_to(np.nan, getattr(self, name).shape))
+
     @property
     def solved(self) -> Array:
         solved: Array = self.quality != NONE
