@@ -143,9 +143,11 @@ def test_every_command_loads_without_the_extras(from_wheel):
     assert len(paths) >= 10 and all(Path(path).is_relative_to(from_wheel.site) for path in paths)
 
 
-def test_precise_products_name_their_extra(from_wheel):
+def test_a_plain_install_has_what_precise_products_need(from_wheel):
+    script = "from micrortk_host.precise.earth import astronomy; print(astronomy.erfa.DJM0)"
+    assert float(from_wheel.python("-c", script)) == 2400000.5
     from_wheel.micrortk("simulate short --duration 2 --rate 1 --track G")
-    with pytest.raises(AssertionError, match=r"^micrortk: .* pip install 'micrortk\[precise\]'\n"):
+    with pytest.raises(AssertionError, match=r"^micrortk: PPP needs precise orbits"):
         from_wheel.micrortk("solve short/rover.ubx --mode ppp-static")
 
 
