@@ -13,7 +13,8 @@ A matrix is a list of rows, or a column with its rows one after the other:
 
     add_run(target, place, factor, source, start, count, stride)    `add_scaled` on evenly spaced elements
     inner_run(left, start, right, count)                            `inner` of left[start:] and right
-    reflect(rows, state, block, height, width, blend)               see `information`
+    reflect(rows, state, block, height, width, blend)               see `information`, also for R and z
+    substitute(rows, values, is_transposed)                         values = z / R, or values / R transposed
 
 Long work is a generator that yields its cost, so that its caller can spread it between epochs without
 reading a clock. The unit is one float operation in Python, and is the same for every back end.
@@ -35,6 +36,7 @@ if TYPE_CHECKING or sys.implementation.name == "micropython":
         inner_run,
         multiply,
         reflect,
+        substitute,
         sum_by_group,
     )  # fmt: skip
 else:
@@ -51,6 +53,7 @@ else:
             inner_run,
             multiply,
             reflect,
+            substitute,
             sum_by_group,
         )  # fmt: skip
     except ImportError:
@@ -66,10 +69,11 @@ else:
             inner_run,
             multiply,
             reflect,
+            substitute,
             sum_by_group,
         )  # fmt: skip
 
 __all__ = [
     "add_product", "add_run", "add_scaled", "clear", "column", "gather", "index_column", "inner", "inner_run",
-    "multiply", "reflect", "sum_by_group",
+    "multiply", "reflect", "substitute", "sum_by_group",
 ]  # fmt: skip

@@ -8,7 +8,7 @@ Row i holds z[i] and then the coefficients of the states 0 to i. So the first ro
 known of the first states, and to marginalise the last state is to leave out its row.
 """
 
-from micrortk.numeric.columns import add_run, clear, column, index_column, inner_run, reflect, sum_by_group
+from micrortk.numeric.columns import clear, column, index_column, inner, reflect, substitute, sum_by_group
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     Result = TypeVar("Result")
     Work = Generator[int, None, Result]
     # (state, coefficient) pairs, what they add up to, and that value's standard deviation.
-    Equation = tuple[Iterable[tuple[Any, float]], float, float]
+    Equation = tuple[Sequence[tuple[Any, float]], float, float]
 
 
 def finish(work: "Work[Result]") -> "Result":
@@ -45,6 +45,7 @@ class Information:
         self.rows: list[Column] = []
         self.misfit = 0.0  # The squared residuals that the last step could not absorb.
         self._waiting = 0  # Rows of the block.
+        self._has_row = bytearray()  # By place, during a step.
 
     def reserve(self, count: int) -> None:
         while len(self.rows) < count:
@@ -77,42 +78,51 @@ class Information:
         for row in self.rows[: width - 1]:
             clear(row)
         clear(self.block)
-        self.states, self.misfit, self._waiting = order, 0.0, 0
+        self.states, self.misfit, self._waiting, self._has_row = order, 0.0, 0, bytearray(width)
         places = dict(zip(order, range(1, width)))
         row, blend = column(width), column(2 * width)
         yield 4 * width
 
         # A known state's term goes to the right-hand side, in place 0.
-        targets, factors, lead = index_column(len(old) + 1), column(len(old) + 1), 0
+        targets, factors, lead, is_in_place = index_column(len(old) + 1), column(len(old) + 1), 0, True
         factors[0] = 1
         for index, state in enumerate(old):
             targets[index + 1] = place = places.get(state, 0)
             factors[index + 1] = 1 if place else -known[state]
-            lead = max(lead, place)
-            sum_by_group(row, targets, before.rows[index], factors)
-            yield from self._take(row, lead, blend)
+            lead, is_in_place = max(lead, place), is_in_place and place == index + 1
+            target, start = self._room(lead)
+            if is_in_place:
+                target[:] = before.rows[index]
+            elif target is self.block:
+                sum_by_group(row, targets, before.rows[index], factors)
+                target[start : start + width] = row
+            else:
+                sum_by_group(target, targets, before.rows[index], factors)
+            yield 10 if is_in_place else 18 + (index >> 2)
+            if (self._waiting + 1) * width > len(self.block):
+                yield from self._absorb(blend)
         for terms, value, sigma in equations:
-            clear(row)
             lead = 0
+            for state, _ in terms:
+                if places[state] > lead:
+                    lead = places[state]
+            target, start = self._room(lead)
+            target[start] = value / sigma
             for state, coefficient in terms:
-                row[places[state]] = coefficient / sigma
-                lead = max(lead, places[state])
-            row[0] = value / sigma
-            yield from self._take(row, lead, blend)
+                target[start + places[state]] = coefficient / sigma
+            yield 14 + 4 * len(terms)
+            if (self._waiting + 1) * width > len(self.block):
+                yield from self._absorb(blend)
         yield from self._absorb(blend)
         self.states = states
 
-    def _take(self, row: "Column", lead: int, blend: "Column") -> "Work[None]":
-        """An equation that ends at place `lead` is that state's row, if the state has none yet."""
-        width = len(row)
-        if lead and row[lead] and not self.rows[lead - 1][lead]:
-            add_run(self.rows[lead - 1], 0, 1, row, 0, lead + 1, 1)
-        else:
-            add_run(self.block, self._waiting * width, 1, row, 0, lead + 1, 1)
-            self._waiting += 1
-            if (self._waiting + 1) * width > len(self.block):
-                yield from self._absorb(blend)
-        yield 24 + (width >> 2)
+    def _room(self, lead: int) -> "tuple[Column, int]":
+        """For an equation that ends at place `lead`: that state's row if it is still free, else the block."""
+        if lead and not self._has_row[lead]:
+            self._has_row[lead] = 1
+            return self.rows[lead - 1], 0
+        self._waiting += 1
+        return self.block, (self._waiting - 1) * len(self._has_row)
 
     def _absorb(self, blend: "Column") -> "Work[None]":
         """From the last state down, a Householder reflection moves the block's column into its row."""
@@ -144,25 +154,24 @@ class Information:
 
     def estimates(self) -> "Work[dict[Any, float]]":
         values = column(len(self.states))
-        for index in range(len(values)):
-            row = self.rows[index]
-            values[index] = (row[0] - inner_run(row, 1, values, index)) / row[index + 1]
-            yield 12
+        substitute(self.rows, values, False)
+        yield _substitution_cost(len(values))
         return dict(zip(self.states, values))
 
     def covariance(self, states: "Sequence[Any]") -> "Work[tuple[float, ...]]":
         """Of three states, as (xx, yy, zz, xy, yz, zx), from their rows of the inverse of R."""
-        count = len(self.states)
         roots = []
         for state in states:
-            root = column(count)
+            root = column(len(self.states))
             root[self.states.index(state)] = 1
-            for index in range(self.states.index(state), -1, -1):
-                root[index] /= self.rows[index][index + 1]
-                add_run(root, 0, -root[index], self.rows[index], 1, index, 1)
-                yield 10
+            substitute(self.rows, root, True)
+            yield _substitution_cost(len(root))
             roots.append(root)
         entries = []
         for index in range(6):
-            entries.append(inner_run(roots[index % 3], 0, roots[(index + index // 3) % 3], count))
+            entries.append(inner(roots[index % 3], roots[(index + index // 3) % 3]))
         return tuple(entries)
+
+
+def _substitution_cost(count: int) -> int:
+    return count * (70 + count) // 10

@@ -72,6 +72,17 @@ def inner_run(left: "Column", start: int, right: "Column", count: int) -> float:
     return total
 
 
+def substitute(rows: "list[Column]", values: "Column", is_transposed: bool) -> None:
+    if is_transposed:
+        for index in range(len(values) - 1, -1, -1):
+            values[index] /= rows[index][index + 1]
+            add_run(values, 0, -values[index], rows[index], 1, index, 1)
+    else:
+        for index in range(len(values)):
+            row = rows[index]
+            values[index] = (row[0] - inner_run(row, 1, values, index)) / row[index + 1]
+
+
 def reflect(
     rows: "list[Column]", state: int, block: "Column", height: int, width: int, blend: "Column"
 ) -> None:

@@ -5,6 +5,8 @@ A column is a memoryview, whose single elements are quick and are Python's own f
 Its `obj` is the array.
 """
 
+from functools import cache
+
 import numpy
 
 from micrortk.numeric.storage import FLOAT
@@ -24,7 +26,7 @@ def clear(target):
 
 def add_scaled(target, factor, source):
     values = target.obj
-    values += factor * source.obj
+    values += source.obj if factor == 1 else factor * source.obj
 
 
 def add_product(target, left, right):
@@ -41,7 +43,7 @@ def inner(left, right):
 
 
 def gather(target, source, indices):
-    target.obj[:] = source.obj[indices.obj]
+    source.obj.take(indices.obj, None, target.obj, "clip")
 
 
 def sum_by_group(sums, groups, left, right):
@@ -58,16 +60,37 @@ def inner_run(left, start, right, count):
     return float(left.obj[start : start + count].dot(right.obj[:count]))
 
 
+def substitute(rows, values, is_transposed):
+    system = _dense(rows, len(values), 0)
+    if is_transposed:
+        values.obj[:] = numpy.linalg.solve(system[:, 1:].T, values.obj)
+    else:  # Reversed, so that LAPACK finds an upper triangle and does not pivot.
+        values.obj[::-1] = numpy.linalg.solve(system[::-1, :0:-1], system[::-1, 0])
+
+
 def reflect(rows, state, block, height, width, blend):
     """LAPACK does the reflections of all states at once, when it is asked for the first."""
     if state != width - 2:
         return
-    stacked = numpy.zeros((width - 1 + height, width), dtype=FLOAT)
-    for index in range(width - 1):
-        stacked[state - index, : index + 2] = rows[index].obj
-    stacked[width - 1 :] = block.obj[: height * width].reshape(height, width)
-    triangle = numpy.linalg.qr(stacked[:, ::-1], mode="r")[:, ::-1]
-    for index in range(width - 1):
-        rows[index].obj[:] = triangle[state - index, : index + 2]
+    stacked = _dense(rows, width - 1, height)
+    stacked[height:] = stacked[: width - 1]
+    stacked[:height] = block.obj[: height * width].reshape(height, width)
+    result = numpy.linalg.qr(stacked[::-1, ::-1], mode="raw")[0].T[width - 1 :: -1, ::-1]
+    packed, start = memoryview(result[1:][_triangle(width - 1)]), 0
+    for row in rows[: width - 1]:
+        row[:] = packed[start : start + len(row)]
+        start += len(row)
     block.obj[: height * width] = 0
-    block.obj[0] = triangle[-1, 0]
+    block.obj[0] = result[0, 0]
+
+
+def _dense(rows, count, spare):
+    """The first rows as a matrix, with `spare` more of zeros."""
+    matrix = numpy.zeros((count + spare, count + 1), dtype=FLOAT)
+    matrix[:count][_triangle(count)] = numpy.frombuffer(b"".join(rows[:count]), dtype=FLOAT)
+    return matrix
+
+
+@cache
+def _triangle(count):
+    return numpy.tri(count, count + 1, 1, dtype=bool)
