@@ -4,6 +4,7 @@ import gc
 import sys
 
 from micrortk.numeric.compiler import const
+from micrortk.rover.pages import open_page
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ class Collect:
         self._count = 0
 
     def __call__(self) -> None:
+        open_page("")
         gc.collect()
         self._count = self._count + 1 & 7
         if self._count == 1:  # Counting the free bytes takes time.

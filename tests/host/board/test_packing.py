@@ -17,8 +17,8 @@ from checkout import ROOT
 from drive import drive
 from micrortk_host.board import firmware_files
 from micrortk_host.board import link as board_link
-from micrortk_host.board.packing import PackingError, pack
-from micrortk_host.board.packing.rover import pack_rover
+from micrortk_host.board.packing import PackingError, pack, trees
+from micrortk_host.board.packing.rover import PAGES, TOGETHER, pack_rover
 from micrortk_host.simulator.streams import base_bursts
 from mock_machine import MACHINE
 from random_programs import random_program
@@ -121,9 +121,8 @@ def run_main(interpreter, library, settings, machine=MACHINE):
         "settings.ini": settings.encode(),
         "rover.ubx": b"".join(data for _, data in drive(20, rate_hz=1).rover[:3]),
     }
-    ending = (
-        "import sys\nprint([name for name in sys.modules if name.endswith(('settings', 'startup', 'bly'))])"
-    )
+    gone = ("settings", "startup", "assembly", *PAGES)
+    ending = f"import sys\nprint([name for name in sys.modules if name.endswith({gone})])"
     main = (ROOT / "firmware/main.py").read_text()
     return interpreter.run(main + ending, files=files, package=library / "micrortk")
 
@@ -206,9 +205,20 @@ def test_packing_gives_the_same_files_every_time(libraries, tmp_path):
     assert first and first == second
 
 
-def packed_program(**sources):
+def test_every_name_that_steers_the_packing_exists():
+    def source(module):
+        return (firmware_files.PACKAGE / module.replace(".", "/")).with_suffix(".py").read_text()
+
+    assert all(source(module) for group in TOGETHER for module in group.split())
+    for entry in " ".join(PAGES.values()).split():
+        module, name = entry.split(":")
+        found = trees.functions(ast.parse(source(module)))
+        assert name in [f"{owner.name}.{each.name}" if owner else each.name for owner, each in found], entry
+
+
+def packed_program(pages=(), **sources):
     named = {f"micrortk.{name.replace('__', '.')}": source for name, source in sources.items()}
-    return pack(named, "from micrortk.main import answer", [set()])
+    return pack(named, "from micrortk.main import answer", [set()], dict(pages))
 
 
 @pytest.fixture
@@ -413,6 +423,25 @@ class Motor:
     ]
     assert "lambda" not in packed["micrortk.setup"]  # It would keep the whole file on the heap.
     assert "\nfrom .option" not in "\n" + packed["micrortk.setup"]
+
+
+def test_a_page_holds_what_only_it_needs_and_loads_when_it_is_called(answer_of):
+    main = """
+TABLE = (11, 22, 33)
+def helper(place):
+    return TABLE[place] * 0.125
+class Meter:
+    def __init__(self, first=1, **others):
+        self.level = helper(first) + helper(0) + sum(others.values())
+def answer():
+    return Meter().level, Meter(2, more=100).level
+"""
+    sources = {"main": main, "rover__pages": "def open_page(name):\n    assert name"}
+    pages = {"micrortk.pages.meter": {"micrortk.main:Meter.__init__"}}
+    assert answer_of(pages=pages, **sources) == (4.125, 105.5)
+    packed = packed_program(pages, **sources)
+    assert [name for name, text in packed.items() if "0.125" in text or "22" in text] == ["micrortk.meter"]
+    assert "\nfrom .meter" not in "\n" + packed["micrortk.main"]
 
 
 def test_attributes_share_a_name_unless_an_object_may_have_both(answer_of):

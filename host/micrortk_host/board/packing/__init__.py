@@ -19,6 +19,7 @@ from micrortk_host.board.packing import (
     loops,
     moving,
     names,
+    paging,
     rendering,
     reserved,
     stripping,
@@ -31,12 +32,14 @@ from micrortk_host.board.packing.symbols import PackingError
 __all__ = ["PackingError", "pack"]
 
 
-def pack(sources: Mapping[str, str], outside: str, together: list[set[str]]) -> dict[str, str]:
+def pack(
+    sources: Mapping[str, str], outside: str, together: list[set[str]], pages: paging.Pages
+) -> dict[str, str]:
     """The packed sources, by dotted module name. A joined module has none, and the others may have moved.
 
     `outside` is the code that uses the package and is not packed itself: what that imports and names
     stays in place. Each set in `together` holds modules that only ever load with each other, and the
-    first those that always load.
+    first those that always load. `pages` names the functions that stay in flash.
     """
     modules = {name: stripping.strip(ast.parse(source, name)) for name, source in sources.items()}
     outside_tree = ast.parse(outside)
@@ -56,13 +59,14 @@ def pack(sources: Mapping[str, str], outside: str, together: list[set[str]]) -> 
         if symbols.name_of(symbol) in spoken
     }
     constants.inline(modules)
-    unused.drop(modules, exported, kept.attributes)
     holders = attributes.find_holders(modules, kept.attributes)
+    twins = paging.split(modules, pages)
+    unused.drop(modules, exported, kept.attributes)
     stored = hoisting.stored_attributes(trees.walk(*modules.values()))
     visible = exported | {"." + name for name in kept.attributes}
     loops.unroll(modules, stored)
     joined = bundles.join(modules, pinned, together)
-    moving.move(joined, visible, transient)
+    moving.move(joined, visible, transient, twins)
     inlining.inline(joined, visible, stored, transient)
     frames.share(joined)
     bundles.link(joined)

@@ -36,7 +36,12 @@ def join(
 
     loaders: dict[str, set[int]] = defaultdict(set)  # The groups that need each module, in running order.
     for number, group in enumerate(groups):
-        for name in _in_order(sorted(group), needs):
+        # A part of a group in `together` brings the rest of it along.
+        needed = _in_order(sorted(group), needs)
+        companions = [
+            each for other in groups[1 : len(together)] if other & set(needed) for each in sorted(other)
+        ]
+        for name in _in_order([*companions, *needed], needs):
             loaders[name].add(number)
 
     def comes_after(number: int, name: str) -> bool:

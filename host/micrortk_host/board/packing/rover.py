@@ -14,13 +14,27 @@ from micrortk.rover.link import serve
 from micrortk.rover.startup import read_settings
 """
 
-_TOGETHER = [
+TOGETHER = [
     # In every mode and with every protocol.
     "gnss.navigation numeric.binary.bits protocols.stream protocols.navigation.subframes "
     "protocols.navigation.fields protocols.lock_times rover.loop solve.engine",
-    "solve.rtk.base.station solve.rtk.solver",
+    "solve.rtk.base.station solve.rtk.modes.kinematic solve.rtk.solver",
     "protocols.rtcm.decoder protocols.rtcm.msm",  # Few bases send anything older.
 ]
+
+# The ways into code that a running rover needs only now and then: a page takes a Pico 13 ms or more to load.
+PAGES = {
+    "constructors": """
+        models.orbits.broadcast:BroadcastOrbits.__init__ protocols.rtcm.decoder:RtcmDecoder.__init__
+        protocols.stream:Decoder.__init__ protocols.ubx.decoder:UbxDecoder.__init__ rover.loop:Rover.__init__
+        solve.config:Config.__init__ solve.satellites.lines_of_sight:LinesOfSight.__init__
+        solve.single.solver:SinglePoint.__init__
+    """,
+    "ephemerides": """
+        models.orbits.stores.newest:Newest.add protocols.navigation.fields:kepler_from
+        protocols.navigation.fields:read_fields protocols.navigation.lnav:_ionosphere_and_utc
+    """,
+}
 
 
 def pack_rover(package: Path, paths: list[Path], main: Path, folder: Path) -> list[Path]:
@@ -45,9 +59,13 @@ def pack_rover(package: Path, paths: list[Path], main: Path, folder: Path) -> li
 
 @functools.lru_cache(1)
 def _pack(sources: tuple[tuple[str, str], ...], outside: str) -> dict[str, str]:
-    together = [{f"micrortk.{name}" for name in names.split()} for names in _TOGETHER]
+    together = [{f"micrortk.{name}" for name in names.split()} for names in TOGETHER]
+    pages = {
+        f"micrortk.pages.{page}": {f"micrortk.{name}" for name in names.split()}
+        for page, names in PAGES.items()
+    }
     gc.disable()  # The trees have no cycles, and searching them for some takes a quarter of the time.
     try:
-        return pack(dict(sources), outside, together)
+        return pack(dict(sources), outside, together, pages)
     finally:
         gc.enable()
