@@ -20,6 +20,7 @@ with atheris.instrument_imports(include=["micrortk"]):
 
 def decode(data: bytes) -> None:
     decoder = Decoder(Context(from_calendar(2024, 5, 15) if len(data) % 4 else None), "GRECJS")
+    decoder.wanted = None if len(data) % 3 else bytearray(b"\0\1" * 192)
     encoder = RtcmEncoder(0, 7 if len(data) % 2 else 4)
     records = []
     while len(data) > 3:

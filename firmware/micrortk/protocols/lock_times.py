@@ -7,11 +7,11 @@ from micrortk.numeric.storage import zeros
 LONGEST_MS = const(0x3FFFFFF)
 REPEATED = const(-1)
 
-# A signal's state is 16 bits of lock time, less the last two, which are these flags. That lock time is
-# only to be held against the next, and a longer one than it can hold tells no more.
+# A signal's state is 16 bits: its lock time in steps of 4 ms and then of 512 ms, above these flags.
 _UNREPORTED = const(1)  # The same bit as SLIP.
 _INVERTED = const(2)
 _LOCK_BITS = const(0xFFFC)
+_FINE_MS = const(0x8000)
 _NEVER_SEEN = const(-1)
 
 _CLOCK_MASK = const(0x1FFFFFFF)  # Keeps every sum a small integer.
@@ -59,13 +59,15 @@ class LockTimes:
         state, seen_ms = self._states[slot], self._seen_ms[slot]
         gap_ms = self._now_ms - seen_ms & _CLOCK_MASK
         inverted = inverted and _INVERTED
+        lock = lock_ms if lock_ms < _FINE_MS else _FINE_MS + (lock_ms - _FINE_MS >> 7)
+        lock = lock & _LOCK_BITS if lock < _LOCK_BITS else _LOCK_BITS
         if seen_ms == _NEVER_SEEN:
             slip = self._newcomer if lock_ms else SLIP
         elif not gap_ms:
             return REPEATED
         elif (
             not lock_ms
-            or lock_ms < state & _LOCK_BITS
+            or lock < state & _LOCK_BITS
             or lock_ms + self._rounding_ms < gap_ms
             or state & _INVERTED != inverted
             or (gap_ms != self._step_ms and not self._may_pause)
@@ -73,8 +75,7 @@ class LockTimes:
             slip = SLIP
         else:
             slip = state & _UNREPORTED
-        held_ms = lock_ms & _LOCK_BITS if lock_ms < _LOCK_BITS else _LOCK_BITS
-        self._states[slot] = held_ms | inverted | (0 if has_phase else slip)
+        self._states[slot] = lock | inverted | (0 if has_phase else slip)
         self._seen_ms[slot] = self._now_ms
         return slip
 

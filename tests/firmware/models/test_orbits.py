@@ -359,6 +359,12 @@ def test_no_work_grows_with_a_gap(capacity, monkeypatch):
     assert len(steps) < 80
 
 
+@pytest.mark.parametrize("capacity", [None, 20])
+def test_an_ephemeris_with_an_absurd_date_is_refused(capacity):
+    ephemeris = made("G07", from_calendar(2924, 3, 31))
+    assert orbits_with(ephemeris, capacity=capacity).state(ephemeris.satellite, ephemeris.time_ns) is None
+
+
 def whole_sky():
     """GPS has the newest reference times, as it does on the air."""
     return [

@@ -68,6 +68,15 @@ print(sum(record is decoder.table for record in decoder.feed({stream!r})), *sys.
     assert not loaded & {"observations", "arbitration", "equipment", "legacy", "ephemeris", "novatel"}
 
 
+def test_a_long_lock_time_that_steps_back_is_a_slip():
+    """As from a sender that has mixed up two signals for an epoch."""
+    locks, found = LockTimes(True), []
+    for second, lock_ms in enumerate((352256, 368640, 352256, 360448, 1 << 25, 1 << 25)):
+        locks.begin(second * 1000)
+        found.append(locks.flags(7, lock_ms, 0, True))
+    assert found == [0, 0, SLIP, 0, 0, 0]
+
+
 def test_lock_times_survive_the_growth_of_their_table():
     locks = LockTimes()
     for second in range(200):

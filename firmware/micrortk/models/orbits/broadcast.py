@@ -24,6 +24,7 @@ _METRES_PER_PS = 2.99792458e-4
 _GLONASS_VARIANCE_M2 = 6.25
 _LEAST_SIGMA_M = 0.5
 _ACCURACY_CM_PER_SIGMA_M = const(300)  # The broadcast accuracy is about three times the usual error.
+_TIME_BITS = const(62)  # A date beyond the year 2126 is false, and soon would not fit a column.
 _HANDOVER_GRACE_S = const(600)  # For so long after its term an ephemeris can be compared with the next.
 
 
@@ -49,6 +50,7 @@ class BroadcastOrbits:
 
     def add(self, ephemeris: "Ephemeris") -> None:
         is_usable = SYSTEM_LETTERS[ephemeris.satellite >> 6] in self._systems and ephemeris.is_plausible()
+        is_usable &= not abs(ephemeris.time_ns) >> _TIME_BITS
         if is_usable and self._store.add(ephemeris, self.in_view, self._slots) and not ephemeris.healthy:
             self.release(ephemeris.satellite)
 

@@ -14,6 +14,7 @@ FIRST_BIT = const(80)  # Of the parts in what `Collector.add` gives.
 
 _HEADER = "<Hii"  # A bit for each part that has come, their issue, and the fingerprint.
 _TURN_S = const(120)
+_SYSTEMS = const(5)
 
 
 class Collector:
@@ -26,15 +27,17 @@ class Collector:
     def __init__(self) -> None:
         self.known: dict[int, int] = {}  # By satellite: the fingerprint, by which repeats are skipped.
         self._parts: dict[int, bytearray] = {}
-        self._turn_ns = self._system = 0
+        self._turn_ns = 0
+        self._turn = -_SYSTEMS  # Nothing goes in the first ten minutes.
 
     def expire(self, time_ns: int) -> None:
         if abs(time_ns - self._turn_ns) >= _TURN_S * SECOND_NS:
-            if self._turn_ns:
-                self._system = (self._system + 1) % 5
-                for satellite in range(self._system << 6, self._system + 1 << 6):
+            if self._turn >= 0:
+                first = self._turn % _SYSTEMS << 6
+                for satellite in range(first, first + 64):
                     self.known.pop(satellite, None)
                     self._parts.pop(satellite, None)
+            self._turn += 1
             self._turn_ns = time_ns
 
     def add(
