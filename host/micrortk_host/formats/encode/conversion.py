@@ -88,5 +88,7 @@ class Conversion:
         # Moving the tag, the code and the phase alike only sets the receiver's clock.
         step_um = clock_step_ns * SPEED_OF_LIGHT_MPS * 1_000_000 // SECOND_NS
         code_um, phase_um = (None if um is None else um + step_um for um in (one.code_um, phase_um))
-        measured = code_um, phase_um, one.range_rate_mps, one.strength_dbhz
-        return rinex.signal_columns(Observation(*key, one.carrier_hz, *measured, flags))
+        rate_mps, strength_dbhz = one.range_rate_mps, one.strength_dbhz
+        return rinex.signal_columns(
+            Observation(*key, one.carrier_hz, code_um, phase_um, rate_mps, strength_dbhz, flags)
+        )
