@@ -4,8 +4,14 @@ It lists the modules of package.json, which leaves out the interfaces that only 
 """
 
 import json
+import sys
 
 with open("package.json") as listing:  # MicroPython's tools run a manifest in its own folder.
-    names = [name.removeprefix("micrortk/") for name, _ in json.load(listing)["urls"]]
+    names = [name for name, _ in json.load(listing)["urls"] if name.endswith(".py")]
 
-package("micrortk", [name for name in names if name.endswith(".py")], base_path="firmware", opt=3)  # noqa: F821
+# MicroPython 1.28 aligns frozen ARMv6-M code to two bytes, and it then reads its 32-bit constants from the
+# wrong place. So an RP2040 gets only the plain twins of the machine code.
+if any("-march=armv6m" in word for word in sys.argv):
+    names = [name for name in names if "/viper_" not in name]
+
+freeze("firmware", names, opt=3)  # noqa: F821

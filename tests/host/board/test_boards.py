@@ -69,16 +69,18 @@ def test_the_mip_package_lists_the_library():
 
 
 def test_the_manifest_lists_the_modules_and_each_compiles_for_freezing(monkeypatch, tmp_path):
-    listed = []
-
-    def package(name, files, base_path, opt):
-        listed.extend(ROOT / base_path / name / file for file in files)
+    def listed(architecture):
+        paths = []
+        monkeypatch.setattr(sys, "argv", ["makemanifest.py", f"-f-march={architecture}"])
+        calls = {"freeze": lambda folder, names, opt: paths.extend(ROOT / folder / name for name in names)}
+        runpy.run_path("manifest.py", calls)
+        return paths
 
     monkeypatch.chdir(ROOT)
-    runpy.run_path("manifest.py", {"package": package})
     modules = [path for path in firmware_files.library_files() if path.suffix == ".py"]
-    assert listed == [ROOT / "firmware/micrortk" / path for path in modules]
-    for path in listed:
+    assert listed("xtensawin") == [ROOT / "firmware/micrortk" / path for path in modules]
+    assert not any("@micropython.viper" in path.read_text(encoding="utf-8") for path in listed("armv6m"))
+    for path in listed("xtensawin"):
         assert mpy_cross.run("-march=armv6m", "-o", str(tmp_path / "out.mpy"), str(path)).wait() == 0
 
 
