@@ -489,6 +489,12 @@ def answer(either=False):
     assert "CPython" not in packed and "large" not in packed
 
 
+def test_no_packed_file_has_an_empty_table_of_constants(libraries):
+    """The header ends with the counts of names and of constants, each in one byte if it is below 128."""
+    headers = [path.read_bytes()[:7] for path in libraries[1].rglob("*.mpy")]
+    assert headers and all(header[5 + (header[4] >> 7)] for header in headers)
+
+
 def test_a_double_assignment_still_builds_no_tuple():
     packed = packed_program(main="def answer(self):\n    self[0], self[1] = self[1], (1, 2)")
     assert "self[0], self[1] = self[1], (1, 2)\n" in packed["micrortk.main"]

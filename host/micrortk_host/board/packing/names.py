@@ -68,6 +68,8 @@ def _commonest_first(nodes: list[ast.AST], variables: set[str]) -> list[ast.stmt
     """A statement that is out of reach, and so makes no bytecode, but mentions the commonest names.
 
     mpy-cross numbers a file's names as it meets them, and only a number below 128 fits in one byte.
+    It has a constant too: a file without any may point just past its table of names, and so keep
+    whatever lies there, such as the start-up code, on the heap.
     """
     counts: Counter[str] = Counter()
     for node in nodes:
@@ -76,10 +78,8 @@ def _commonest_first(nodes: list[ast.AST], variables: set[str]) -> list[ast.stmt
                 counts[name] += 1
             case ast.Name(name) if name in variables:
                 counts[name] += 1
-    if len(counts) < 128:
-        return []
-    mention = "__name__." + ".".join(name for name, _ in counts.most_common(124))
-    return ast.parse(f"while True: break; {mention}").body
+    mention = "".join(f".{name}" for name, _ in counts.most_common(124)) if len(counts) >= 128 else ""
+    return ast.parse(f"while True: break; [b'']{mention}").body
 
 
 def _moved(symbol: str, bundle: str, names: Mapping[str, str]) -> bool:
