@@ -196,6 +196,8 @@ def _wrapper(head: bytes) -> _Unwrap | None:
     # A log may start with these two bytes by chance, but not go on with a zero in every other byte.
     if head.startswith((b"\xff\xfe", b"\xfe\xff")) and head[2:22].count(0) == 10:
         return _utf16
+    if b"RINEX\xc2\xa0VERS" in head or b"\xc2\xa0RINEX VERS" in head:
+        return _plain_spaces
     return _hatanaka if b"COMPACT RINEX FORMAT" in head[:200] else None
 
 
@@ -259,6 +261,13 @@ def _utf16(source: BinaryIO, sink: _Sink) -> None:
     with io.TextIOWrapper(source, "utf-16", errors="replace") as text:
         while piece := text.read(_PIECE):
             sink.write(piece.encode("ascii", "replace"))
+
+
+def _plain_spaces(source: BinaryIO, sink: _Sink) -> None:
+    """Text that was copied from a web page or a mail has no-break spaces."""
+    with io.TextIOWrapper(source, "utf-8", errors="replace") as text:
+        while piece := text.read(_PIECE):
+            sink.write(piece.replace("\xa0", " ").encode())
 
 
 def _hatanaka(source: BinaryIO, sink: _Sink) -> None:

@@ -20,7 +20,8 @@ SOLVE = "solve rover.obs day.nav"
 OUTPUTS = [
     *(f"{SOLVE} {option} {{}}" for option in ("--output", "--report", "--events")),
     "validate rover.ubx --micropython none --report {}",
-    *(f"convert rover.ubx {option} {{}}" for option in ("--output", "--navigation")),
+    "convert rover.ubx --output {}",
+    "convert rover.ubx --output new.obs --navigation {}",
     *(f"report track.pos {option} {{}}" for option in ("--output", "--picture")),
     *(f"demo {option} {{}}" for option in ("--report", "--picture")),
     *(f"hil --port absent {option} {{}}" for option in ("--json", "--log", "--report")),
@@ -28,7 +29,7 @@ OUTPUTS = [
     "record absent --base absent2 --output new.ubx --base-output {}",
     *(f"run absent --base absent2 {option} {{}}" for option in ("--output", "--log", "--base-log")),
 ]
-INPUT_OPTIONS = {"--base", "--geoid", "--settings", "--reference", "--navigation", "--path", "--emulate"}
+INPUT_OPTIONS = {"--base", "--geoid", "--settings", "--reference", "--navigation", "--path", "--certificate"}
 RECORDINGS = {
     **{name: contents()[name] for name in ("rover.ubx", "base.rtcm3", "rover.obs", "base.24o", "day.nav")},
     "gzip": gzip.compress(contents()["rover.obs"]),

@@ -253,6 +253,7 @@ VARIANTS = {
     "end-of-file-remark": lambda text: text + "END OF FILE\n",
     "end-of-file-mark": lambda text: text + "\x1a",
     "decimal-commas": lambda text: text.replace(".", ",").replace("TRM59800,", "TRM59800."),
+    "no-break-spaces": lambda text: text.replace(" ", "\xa0"),
     "zero-filled": lambda text: text + "\0" * 40000,
 }
 

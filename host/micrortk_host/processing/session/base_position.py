@@ -64,11 +64,14 @@ class PositionKeeper:
         self._last_ns: int | None = None
 
     def records(self, records: Iterable[Any], new_sites_ns: Container[int], needed: Span) -> Iterator[Any]:
-        """Only epochs within `needed` are looked at."""
+        """Only epochs within `needed` are placed."""
+        is_new_site = False
         for record in records:
-            if is_epoch(record) and needed.holds(record.time_ns):
-                self._place(record, record.time_ns in new_sites_ns)
-                self._last_ns = record.time_ns
+            if is_epoch(record):
+                is_new_site |= record.time_ns in new_sites_ns
+                if needed.holds(record.time_ns):
+                    self._place(record, is_new_site)
+                    self._last_ns, is_new_site = record.time_ns, False
             yield record
 
     def _place(self, epoch: Epoch, is_new_site: bool) -> None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 from micrortk_host.errors import UserError, Warn
@@ -22,9 +23,9 @@ class Sources:
         groups = [self._open(words) for words in (rover, base, files)]
         _require_recordings(groups[0], "the first file must be the rover's recording")
         _require_recordings(groups[1], "--base takes the base's recording")
-        # A file that is named goes to that role, and not to the one whose folder it lies in.
+        # The base's file or folder may lie in the rover's folder, or the other way round.
         owners: dict[object, Input] = {}
-        for file in sorted(groups[0] + groups[1], key=lambda file: bool(file.collection)) + groups[2]:
+        for file in chain(*sorted(groups[:2], key=len), groups[2]):
             owners.setdefault(_identity(file), file)
         rover_files, base_files, further = (
             [file for file in group if owners[_identity(file)] is file] for group in groups

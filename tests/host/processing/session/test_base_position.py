@@ -67,6 +67,12 @@ def test_another_site_keeps_its_own_position(save, between, shift_m):
     assert f"changes by {shift_m:.3f} m at 2024-06-05 03:05:05; the new position is used" in warning
 
 
+def test_a_new_site_long_before_the_rover_starts_is_followed(save):
+    early = FIRST.replace("06 05 03", "06 05 01")
+    save("moved.obs", HEADER + early + event(3, 2.5) + early.replace("06 05 01", "06 05 02") + SECOND)
+    assert used_shifts_m("moved.obs")[0] == [2.5]
+
+
 def test_a_part_of_another_day_does_not_lend_its_position(save):
     save("yesterday.obs", shifted(2.5) + FIRST.replace("2024 06 05", "2024 06 04"))
     assert used_shifts_m("yesterday.obs", "base.obs") == ([0], [])

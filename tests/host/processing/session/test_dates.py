@@ -1,9 +1,13 @@
 """The week of an RTCM log, and --date."""
 
+import time
+
 import pytest
 
 from micrortk_host.processing.session import survey
-from saved_recordings import EPOCHS, contents
+from micrortk_host.simulator import Scenario, Simulation
+from micrortk_host.simulator.streams import rover_bursts
+from saved_recordings import DAY_NS, EPOCHS, contents
 
 
 def base_log(*days):
@@ -24,6 +28,17 @@ def test_a_long_log_gets_the_week_in_which_it_meets_the_rover(solve, save, monke
             is_guess,
             False,
         )
+
+
+@pytest.mark.parametrize("profile", ["host", "pico"])
+def test_the_work_does_not_grow_with_a_gap(solve, save, profile):
+    for days in (0, 880):
+        flight = Simulation(Scenario(start_ns=Scenario.start_ns + days * DAY_NS, duration_s=3, systems="GR"))
+        save(f"flights/{days}.ubx", b"".join(burst.data for burst in rover_bursts(flight)))
+    started_s = time.process_time()
+    run = solve(f"flights --profile {profile}")
+    assert time.process_time() - started_s < 3
+    assert [row["quality"] for row in run.rows][2::3] == ["single", "single"]
 
 
 def test_each_daily_file_gets_its_own_week(solve, save):

@@ -95,7 +95,9 @@ def test_a_drones_folder_gives_its_recording_and_marks_once(solve, save, word):
     assert "warning" not in run.messages
 
 
-@pytest.mark.parametrize("words", ["job --base job/base.obs", "job/rover.obs --base job"])
+@pytest.mark.parametrize(
+    "words", ["job --base job/base.obs", "job/rover.obs --base job", "job --base job/b*"]
+)
 def test_a_named_file_is_not_taken_again_from_its_folder(solve, save, words):
     for name in ("rover.obs", "base.obs", "day.nav"):
         save(f"job/{name}", contents()[name])
