@@ -72,7 +72,7 @@ def nmea(solutions: Iterable[Solution], details: Details) -> Iterator[str]:
     from micrortk.protocols.nmea import sentences
 
     for solution in solutions:
-        yield b"".join(sentences(solution, *_own_geoid_mm(solution, details))).decode("ascii")
+        yield b"".join(sentences(solution, _own_geoid_mm(solution, details))).decode("ascii")
 
 
 def ubx(solutions: Iterable[Solution], details: Details) -> Iterator[bytes]:
@@ -84,7 +84,7 @@ def ubx(solutions: Iterable[Solution], details: Details) -> Iterator[bytes]:
     notice = _UBX_NOTICE + len(text).to_bytes(2, "little") + text
     yield notice + fletcher(notice, 2, len(notice)).to_bytes(2, "little")
     for solution in solutions:
-        yield from map(bytes, messages(solution, *_own_geoid_mm(solution, details)))
+        yield from map(bytes, messages(solution, _own_geoid_mm(solution, details)))
 
 
 def is_own_ubx(path: Path) -> bool:
@@ -195,11 +195,11 @@ FORMATS: dict[str, Callable[[Iterable[Solution], Details], Iterator[Any]]] = {
 ENDINGS = {f".{name}": name for name in FORMATS} | {".json": "geojson"}
 
 
-def _own_geoid_mm(solution: Solution, details: Details) -> tuple[int, ...]:
-    """The further argument of the board's encoders, if the user gave a geoid."""
+def _own_geoid_mm(solution: Solution, details: Details) -> int | None:
+    """None leaves the board's encoders to their own geoid."""
     if not (details.geoid and solution.position_um):
-        return ()
-    return (round(details.geoid(*geodetic_deg(Place(solution.position_um))[:2]) * 1000),)
+        return None
+    return round(details.geoid(*geodetic_deg(Place(solution.position_um))[:2]) * 1000)
 
 
 def _kml_point(solution: Solution, details: Details) -> str:
