@@ -20,4 +20,5 @@ forget(
     "micrortk.rover.settings",
     "micrortk.rover.assembly",
 )
+gc.threshold(32768)  # type: ignore[attr-defined]  # Until the loop has had time for a collection of its own.
 hardware.run(rover, panel)

@@ -107,8 +107,10 @@ class Rover:
         behind = self._read_receiver(now_ms)
         if self.epochs != epochs:
             # Now the next epoch is furthest off; and under overload the base has no other turn.
+            # But a caster's burst of ephemerides must not push the next epochs out.
+            share_ms = max(elapsed_ms(self._answered_ms, now_ms), self._interval_ms // 3)
             for _ in range(_BASE_CHUNKS_AT_ONCE):
-                if not self._read_base():
+                if not self._read_base() or elapsed_ms(self.clock_ms(), self._answered_ms) > share_ms:
                     break
             return True
         waiting_ms = elapsed_ms(now_ms, self._answered_ms)

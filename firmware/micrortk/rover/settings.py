@@ -227,7 +227,8 @@ def _attribute(key: str) -> str:
     name = key.replace("_geodetic", "_position")
     if name.endswith("_position"):
         name += "_um"
-    if key[:1] == "_" or key.endswith("_um") or not (hasattr(Settings, name) or hasattr(Config, name)):
+    # A method is no setting, and neither is what the class lacks.
+    if key[:1] == "_" or key.endswith("_um") or callable(getattr(Settings, name, getattr(Config, name, int))):
         raise ValueError("is not a setting; see docs/settings.md")
     return name
 

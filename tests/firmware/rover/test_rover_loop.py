@@ -10,9 +10,11 @@ from pyrtcm import ERR_RAISE, RTCMReader, calc_crc24q
 from drive import drive
 from loop_runs import play
 from mavlink_frames import wrapped
+from micrortk.gnss.navigation import GlonassEphemeris
 from micrortk.gnss.solution import FIXED, NONE, SINGLE
 from micrortk.models.earth.geoid import separation_mm
 from micrortk.protocols.nmea import sentences
+from micrortk.protocols.rtcm.encode import glonass_ephemeris_frame
 from micrortk.rover import status
 from micrortk.rover.loop import Output, Rover, elapsed_ms
 from micrortk.rover.network.wifi import Wifi
@@ -112,6 +114,26 @@ def test_an_epoch_is_answered_as_soon_as_that_of_a_moving_base_is_in(delays_s):
     assert max(bench.latencies_ms) <= 1000 * max(delays_s) + 25
     assert {(one.quality, one.age_s) for _, one in bench.answers[-20:]} == {(FIXED, 0)}
     assert bench.rover.status()["latency_ms"] >= 1000 * max(delays_s)
+
+
+def test_a_burst_from_the_base_holds_up_no_epoch():
+    ephemerides = b"".join(
+        glonass_ephemeris_frame(record)
+        for record in drive(1, systems="R").simulation.navigation()
+        if isinstance(record, GlonassEphemeris)
+    )
+    bench = Bench(lambda _: 50, base=[*drive().base, (2.01, (ephemerides * 99)[:8000])])
+    decoder = bench.rover.engine.base_decoder
+    feed = decoder.feed
+
+    def slow_feed(data):
+        bench.now_ms += len(data) // 8
+        return feed(data)
+
+    decoder.feed = slow_feed
+    bench.run(5)
+    assert (len(bench.answers), decoder.frames > 150) == (25, True)
+    assert max(bench.latencies_ms) <= 55
 
 
 def test_a_stall_costs_only_the_epochs_that_it_covers():

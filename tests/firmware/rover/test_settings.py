@@ -51,7 +51,12 @@ SAVED = {
 
 
 def keys():
-    names = [name for kind in (Settings, Config) for name in vars(kind) if name[0] != "_"]
+    names = [
+        name
+        for kind in (Settings, Config)
+        for name, default in vars(kind).items()
+        if name[0] != "_" and not callable(default)
+    ]
     return [name.removesuffix("_um") for name in names]
 
 
@@ -90,6 +95,7 @@ print([{VALUES} == {EXPECTED!r} for s in map(Settings, {list(SAVED.values())!r})
         ("nmea_sentences = GGA GSV", "nmea_sentences must be some of"),
         ("receiver = um980\nrate_hz = 4", "rate_hz must be 1, 2, 5, 10 or 20"),
         ("ntrip_certificate = root.pem", "ntrip_certificate has no effect"),
+        ("capacities = 2", "capacities is not a setting"),
         ("watchdog = 2", "watchdog must be on or off"),
         ("receiver_pins = 4", "receiver_pins must be two GPIO numbers"),
         ("base_input = ntrip", "needs ntrip_url"),
@@ -121,7 +127,7 @@ def test_every_choice_of_the_engine_is_reached():
     }
     for name, default in vars(Config).items():
         key = name.removesuffix("_um")
-        if name[0] == "_":
+        if name[0] == "_" or callable(default):
             continue
         if isinstance(default, bool):
             text, expected = str(not default), not default
