@@ -40,6 +40,10 @@ class Terminal:
         except BlockingIOError:
             return b""
 
+    def read_back(self):
+        """What `write` has sent, where no program has opened the port."""
+        return os.read(self._slave, 65536) if select.select([self._slave], [], [], 0)[0] else b""
+
     def close(self):
         os.close(self.master)
         os.close(self._slave)
