@@ -5,6 +5,11 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
 
+def _check_32_bits(values: tuple[int, ...]) -> None:
+    if max(~min(values), max(values)) >> 31:
+        raise OverflowError
+
+
 class KeplerEphemeris:
     """An orbit and clock of GPS, Galileo, BeiDou or QZSS.
 
@@ -19,7 +24,7 @@ class KeplerEphemeris:
         af0, af1, af2                           2**-34 s, 2**-50, 2**-66 1/s
 
     `group_delays_ps` are GPS and QZSS (TGD, 0), Galileo (BGD E5a, BGD E5b), BeiDou (TGD1, TGD2).
-    A value that does not fit 32 bits is the caller's to refuse.
+    OverflowError for a value that does not fit 32 bits, which is more than any broadcast holds.
     """
 
     def __init__(
@@ -43,6 +48,11 @@ class KeplerEphemeris:
         self._clock_offset_s = clock_offset_s
         self._accuracy_cm = accuracy_cm
         self._fnav = bool(fnav)
+        _check_32_bits(
+            (elements[0] - (1 << 31), clock_offset_s, accuracy_cm)
+            + self._elements[1:]
+            + self._group_delays_ps
+        )
 
     def elements(self) -> tuple[int, ...]:
         return self._elements
@@ -92,6 +102,7 @@ class GlonassEphemeris:
         self.channel = channel
         self.healthy = healthy
         self._elements = tuple(elements)
+        _check_32_bits(self._elements)
 
     def elements(self) -> tuple[int, ...]:
         return self._elements

@@ -365,6 +365,16 @@ def test_an_ephemeris_with_an_absurd_date_is_refused(capacity):
     assert orbits_with(ephemeris, capacity=capacity).state(ephemeris.satellite, ephemeris.time_ns) is None
 
 
+@pytest.mark.parametrize(("index", "value"), [(0, -1), (0, 2**32), (2, 2**31), (17, -(2**31) - 1)])
+def test_an_element_beyond_32_bits_is_refused(index, value):
+    elements = list(made("G07").elements())
+    elements[index] = value
+    with pytest.raises(OverflowError):
+        KeplerEphemeris(7, 1, NOON, 0, elements, (0, 0), 200)
+    with pytest.raises(OverflowError):
+        GlonassEphemeris(65, 1, NOON, 0, [2**31] * 11)
+
+
 def whole_sky():
     """GPS has the newest reference times, as it does on the air."""
     return [

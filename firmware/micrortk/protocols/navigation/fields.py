@@ -106,6 +106,8 @@ def kepler_from(satellite: int, fields: dict[int, int], near_ns: int, fnav: bool
     else:
         accuracy_cm = sisa_cm(index)
     toe_s, toc_s = fields[TOE] * TIME_UNITS_S[system], fields[TOC] * TIME_UNITS_S[system]
+    if fields[E] >> 31:
+        return None
     ephemeris = KeplerEphemeris(
         satellite,
         fields[ISSUE],

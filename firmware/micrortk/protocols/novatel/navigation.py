@@ -72,7 +72,7 @@ def _kepler(
 ) -> KeplerEphemeris | None:
     """None for an impossible orbit. `times_s` are toe and toc, in seconds of the system's own week."""
     toe_s, toc_s = times_s
-    if not (0 <= toe_s < WEEK_S and 0 <= toc_s < WEEK_S) or elements[0] is None:
+    if not (0 <= toe_s < WEEK_S and 0 <= toc_s < WEEK_S) or elements[0] is None or elements[0] >> 32:
         return None
     if not _fit_32_bits(tuple(elements[1:]) + group_delays_ps + (accuracy_cm,)):
         return None
