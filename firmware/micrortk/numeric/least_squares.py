@@ -99,13 +99,15 @@ class Fit:
             sums[group] = -1 / sums[group]
         gather(self._clock_variances, sums, groups)
         multiply(scratch, weights, self._clock_variances)
-        for centred, source in zip(self._centred + (residuals,), tuple(gradients) + (values,)):
+        for axis in range(4):
+            centred, source = (self._centred[axis], gradients[axis]) if axis < 3 else (residuals, values)
             sum_by_group(sums, groups, scratch, source)
             gather(centred, sums, groups)
             add_scaled(centred, 1, source)
 
         normal, right_side = [0.0] * 6, []
-        for axis, centred in enumerate(self._centred):
+        for axis in range(3):
+            centred = self._centred[axis]
             multiply(scratch, weights, centred)
             normal[axis] = inner(scratch, centred)
             normal[axis + 3] = inner(scratch, self._centred[axis - 2])
@@ -113,8 +115,8 @@ class Fit:
         covariance = inverse(normal)
         if covariance:
             self.covariance, self.offset = covariance, times(covariance, right_side)
-            for centred, step in zip(self._centred, self.offset):
-                add_scaled(residuals, -step, centred)
+            for axis in range(3):
+                add_scaled(residuals, -self.offset[axis], self._centred[axis])
             multiply(scratch, weights, residuals)
             self.chi_square = inner(scratch, residuals)
             self.redundancy = len(self.members) - len(clocks) - 3
@@ -141,8 +143,8 @@ class Fit:
     def clock(self, slot: int, gradients: "Sequence[Column]", values: "Column") -> float:
         """Of the slot's group, from the columns that were fitted."""
         clock: float = values[slot] - self.residuals[slot]
-        for gradient, step in zip(gradients, self.offset):
-            clock -= gradient[slot] * step
+        for axis in range(3):
+            clock -= gradients[axis][slot] * self.offset[axis]
         return clock
 
     def predicts(self, slot: int) -> bool:
@@ -156,14 +158,3 @@ class Fit:
         a, b, c = times(self.covariance, (x, y, z))
         variance: float = a * x + b * y + c * z - self._clock_variances[slot]
         return variance
-
-
-def put_centred(target: "Column", slots: list[int], lengths_um: list[int]) -> int:
-    """Put the lengths into their slots in metres, less their median, which is returned.
-
-    A receiver's clock makes them all far too large for a 32-bit float.
-    """
-    median_um = sorted(lengths_um)[len(slots) >> 1] if slots else 0
-    for index, slot in enumerate(slots):
-        target[slot] = (lengths_um[index] - median_um) * 1e-6
-    return median_um

@@ -55,6 +55,7 @@ class Engine:
         self._tables: list[ObservationTable | None] = [None, None]  # For epochs that come as records.
         self._start_ns = self._last_ms = self._slices_due = 0
         self._interval_ms = 30000
+        self._offered_base: Epoch | ObservationTable | None = None  # The latest, admitted or not.
         self._rendezvous: Rendezvous | None = None
         if config.mode == "moving-base":
             from micrortk.solve.rtk.modes import moving_base
@@ -115,6 +116,7 @@ class Engine:
     def add_base(self, epoch: "Epoch | ObservationTable") -> Solution | None:
         """The answer to a rover epoch that has waited for this one of a moving base, if any."""
         rtk, time_ms = self.solver.rtk, self._milliseconds(epoch)
+        self._offered_base = epoch
         if not (rtk and 0 < time_ms < _LAST_MS and rtk.base.admits(epoch.station, time_ms)):
             return None
         self.solver.selection.base_table = table = self._table(epoch, _BASE)
@@ -162,7 +164,9 @@ class Engine:
         if elapsed_ms < 0 or now_ms >= _LAST_MS:
             # A replay starts again, or this epoch's time or the last one's is false.
             self.solver.reset()
-            self._start_ns, now_ms = table.time_ns, _FIRST_MS
+            self._start_ns, now_ms, base = table.time_ns, _FIRST_MS, self._offered_base
+            if base and abs(self._milliseconds(base) - now_ms) < _OVERTAKEN_MS:
+                self.add_base(base)  # It was the first of the new run.
         self._last_ms = now_ms
         solution = Solution(table.time_ns)
         solution.leap_s = self.context.leap_s or leap_seconds(table.time_ns)

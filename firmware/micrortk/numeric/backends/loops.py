@@ -33,7 +33,8 @@ def clear(target: "Column") -> None:
 
 
 def add_scaled(target: "Column", factor: float, source: "Column") -> None:
-    add_run(target, 0, factor, source, 0, len(target), 1)
+    _scalar[0] = factor
+    multiply_add(target, 0, 1, target, _scalar, 0, 0, source, 0, 1, len(target))
 
 
 def add_product(target: "Column", left: "Column", right: "Column") -> None:

@@ -1,8 +1,14 @@
-"""The three loops that all column work is made of, for a Python with neither viper nor ulab nor numpy."""
+"""The loops that all column work is made of, for a Python without viper."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from micrortk.numeric.storage import Column
+
+    Places = Sequence[int] | None
+
+_SAME_PLACES = bytes(range(256))
 
 
 def multiply_add(
@@ -31,3 +37,25 @@ def gather_words(target: "Column", source: "Column", indices: "Column", count: i
 def clear_words(target: "Column", count: int) -> None:
     for index in range(count):
         target[index] = 0
+
+
+def subtract(
+    target: "Column",
+    slots: list[int],
+    left: "Column",
+    left_places: "Places",
+    right: "Column",
+    right_places: "Places",
+) -> None:
+    left_places, right_places = left_places or _SAME_PLACES, right_places or _SAME_PLACES
+    for slot in slots:
+        target[slot] = left[left_places[slot]] - right[right_places[slot]]
+
+
+def centre(target: "Column", slots: bytes, count: int, lengths_um: "Column") -> int:
+    """See `lengths.put_centred`. Gives the median's slot."""
+    median = sorted(slots, key=lambda slot: lengths_um[slot])[count >> 1]
+    median_um = lengths_um[median]
+    for slot in slots:
+        target[slot] = (lengths_um[slot] - median_um) * 1e-6
+    return median

@@ -4,7 +4,7 @@ from micrortk.gnss.signals import scaled_wavelength
 from micrortk.gnss.table import BAND_SHIFT, HALF_CYCLE, HAS_CODE, HAS_PHASE, SLIP
 from micrortk.numeric.columns import add_product, add_scaled, clear, column, gather, inner, multiply
 from micrortk.numeric.compiler import const
-from micrortk.numeric.least_squares import put_centred
+from micrortk.numeric.lengths import put_centred
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,57 +36,60 @@ class Differences:
         """A slip flag counts even on an observation that this epoch will have no use for."""
         signals, flags = self.signals, self._lines.table.flags
         self.rows = signals.match(self._lines.table, signals.rover_signal)
-        for slot, row in enumerate(self.rows):
-            is_lost = signals.ambiguity[slot] and signals.seen_ms[slot] < self.last_ms - _LOCK_PATIENCE_MS
-            if is_lost or (row >= 0 and flags[row] & SLIP):
+        rows, seen_ms, oldest_ms = self.rows, signals.seen_ms, self.last_ms - _LOCK_PATIENCE_MS
+        for slot in range(signals.size):
+            is_lost = seen_ms[slot] < oldest_ms and signals.ambiguity[slot]
+            if is_lost or (rows[slot] >= 0 and flags[rows[slot]] & SLIP):
                 signals.restart(slot)
 
     def form(self) -> None:
-        signals, lines, table = self.signals, self._lines, self._lines.table
+        signals, lines, rows, flags = self.signals, self._lines, self.rows, self._lines.table.flags
         self.last_ms = now_ms = lines.now_ms
-        self.age_ms = self._max_age_ms
-        self.common, self.phases, locked, phases_um = [], [], [], []
+        self.common, self.phases, locked = [], [], []
+        ages_ms, bands = signals.scratch, signals.bands
+        least_ms = most_ms = self._max_age_ms
         clear(signals.locked)
+        clear(ages_ms)
         for satellite in lines.visible:
-            for slot in range(satellite * signals.bands, (satellite + 1) * signals.bands):
-                row, age_ms = self.rows[slot], now_ms - signals.base_ms[slot]
-                if row < 0 or abs(age_ms) > self._max_age_ms:
+            for slot in range(satellite * bands, (satellite + 1) * bands):
+                row, age_ms = rows[slot], now_ms - signals.base_ms[slot]
+                if row < 0 or not -most_ms <= age_ms <= most_ms:
                     continue
-                self.age_ms = min(self.age_ms, age_ms)
+                if age_ms < least_ms:
+                    least_ms = age_ms
                 self.common.append(slot)
-                flags, base_flags = table.flags[row], signals.base_flags[slot]
-                if flags & base_flags & HAS_PHASE:
+                own_flags, base_flags = flags[row], signals.base_flags[slot]
+                if own_flags & base_flags & HAS_PHASE:
                     self.phases.append(slot)
-                    signals.is_whole[slot] = not (flags | base_flags) & HALF_CYCLE
-                    signals.scratch[slot] = age_ms
+                    signals.is_whole[slot] = not (own_flags | base_flags) & HALF_CYCLE
                     if signals.ambiguity[slot]:
-                        signals.seen_ms[slot], signals.locked[slot] = now_ms, 1
+                        signals.seen_ms[slot], signals.locked[slot], ages_ms[slot] = now_ms, 1, age_ms
                         locked.append(slot)
-                        phases_um.append(self._phase_um(slot))
-        self._origin_um = put_centred(signals.phase_m, locked, phases_um)
-        multiply(self.change_m, signals.base_drift_mps, signals.scratch)
+        self.age_ms = least_ms
+        self._subtract_phases(locked)
+        signals.deduct(locked, signals.whole_cycles_um)
+        self._origin_um = put_centred(signals.phase_m, locked, signals.lengths_um)
+        multiply(self.change_m, signals.base_drift_mps, ages_ms)
         add_scaled(signals.phase_m, -0.001, self.change_m)
-        for target, source in zip(signals.gradients, lines.gradients):
-            gather(target, source, signals.satellite_slot)
+        for axis in range(3):
+            gather(signals.gradients[axis], lines.gradients[axis], signals.satellite_slot)
 
-    def _phase_um(self, slot: int) -> int:
-        row, lines, signals = self.rows[slot], self._lines, self.signals
-        phase_um: int = lines.table.phase_um[row] - signals.base_phase_um[slot]
-        return phase_um - lines.range_um(slot // signals.bands, row)
+    def _subtract_phases(self, slots: list[int]) -> None:
+        """Into `signals.lengths_um`, as the next."""
+        self.signals.find_residuals(self._lines, self._lines.table.phase_um, self.rows, slots)
+        self.signals.deduct(slots, self.signals.base_phase_um)
 
-    def _code_um(self, slot: int) -> int:
-        row, lines, signals = self.rows[slot], self._lines, self.signals
-        code_um: int = lines.table.code_um[row] - signals.base_code_um[slot]
-        return code_um - lines.range_um(slot // signals.bands, row)
+    def _subtract_codes(self, slots: list[int]) -> None:
+        self.signals.find_residuals(self._lines, self._lines.table.code_um, self.rows, slots)
+        self.signals.deduct(slots, self.signals.base_code_um)
 
     def fit_codes(self, fit: "Fit", weights: "Column", rounds: int, factor: float) -> None:
-        signals, lines = self.signals, self._lines
-        slots, codes_um = [], []
+        signals, flags, slots = self.signals, self._lines.table.flags, []
         for slot in self.common:
-            if lines.table.flags[self.rows[slot]] & signals.base_flags[slot] & HAS_CODE:
+            if flags[self.rows[slot]] & signals.base_flags[slot] & HAS_CODE:
                 slots.append(slot)
-                codes_um.append(self._code_um(slot))
-        put_centred(signals.scratch, slots, codes_um)
+        self._subtract_codes(slots)
+        put_centred(signals.scratch, slots, signals.lengths_um)
         fit.solve(slots, signals.gradients, signals.scratch, weights, signals.group, rounds, factor)
 
     def find_changes(self, offset_m: "Sequence[float]", weights: "Column | None") -> None:
@@ -96,8 +99,8 @@ class Differences:
         signals, scratch = self.signals, self.signals.scratch
         scratch[:] = signals.phase_m
         add_scaled(scratch, -1, signals.residual_m)
-        for gradient, step_m in zip(signals.gradients, offset_m):
-            add_scaled(scratch, -step_m, gradient)
+        for axis in range(3):
+            add_scaled(scratch, -offset_m[axis], signals.gradients[axis])
         multiply(self.change_m, scratch, signals.locked)
         total = inner(weights, signals.locked) if weights else 0
         if weights and total:
@@ -119,25 +122,27 @@ class Differences:
         for slot in self.phases:
             if not signals.ambiguity[slot]:
                 drift_um = int(1000 * signals.base_drift_mps[slot] * (now_ms - signals.base_ms[slot]))
-                phase_um = self._phase_um(slot) + signals.whole_cycles_um[slot] - drift_um - self._origin_um
+                self._subtract_phases([slot])
+                phase_um = signals.lengths_um[slot] - drift_um - self._origin_um
                 expected_um = self._along_um(slot, offset_m) + int(1e6 * self._clock_m)
                 bias_m = glonass_biases_m.get(signals.rover_signal[slot] >> BAND_SHIFT, 0)
                 bias_um = int(1e6 * bias_m * (signals.glonass_channel(slot) or 0))
                 wavelength = scaled_wavelength(self._lines.table.carrier_hz[self.rows[slot]])
                 cycles = ((phase_um - expected_um - bias_um << 32) + (wavelength >> 1)) // wavelength
                 whole_um = (cycles * wavelength >> 32) + bias_um
-                signals.lock(slot, whole_um - signals.whole_cycles_um[slot], now_ms)
+                signals.lock(slot, whole_um, now_ms)
                 signals.phase_m[slot] = (phase_um - whole_um) * 1e-6
                 signals.residual_m[slot] = (phase_um - whole_um - expected_um) * 1e-6
 
     def _code_clock_um(self, offset_m: "Sequence[float]", slots: list[int]) -> int:
         """The median over the GLONASS codes on L1 if there are any, else over all."""
         clocks_um: tuple[list[int], list[int]] = [], []
+        self._subtract_codes(slots)
         for slot in slots:
             is_glonass = (
                 self.signals.glonass_channel(slot) is not None and self.signals.wavelength_m[slot] < 0.2
             )
-            clocks_um[is_glonass].append(self._code_um(slot) - self._along_um(slot, offset_m))
+            clocks_um[is_glonass].append(self.signals.lengths_um[slot] - self._along_um(slot, offset_m))
         chosen_um = sorted(clocks_um[True] or clocks_um[False])
         return chosen_um[len(chosen_um) >> 1]
 

@@ -4,6 +4,7 @@ from micrortk.gnss.signals import GLONASS, is_beidou_geostationary
 from micrortk.gnss.table import BAND_SHIFT, HAS_CODE
 from micrortk.numeric.columns import column, index_column
 from micrortk.numeric.compiler import const
+from micrortk.numeric.lengths import subtract
 from micrortk.numeric.storage import zeros
 
 TYPE_CHECKING = False
@@ -47,7 +48,7 @@ class Signals:
 
         # The base's residuals less its clock, their time (zero: none yet), and how fast the phase's drifts.
         self.base_code_um = zeros("q", size)
-        self.base_phase_um = zeros("q", size)  # With `whole_cycles_um` added.
+        self.base_phase_um = zeros("q", size)
         self.base_ms = zeros("i", size)
         self.base_drift_mps = column(size)
         self.base_flags, self.base_strength_dbhz = zeros("B", size), zeros("B", size)
@@ -67,7 +68,7 @@ class Signals:
         self.phase_m, self.weight = column(size), column(size)
         self.locked = column(size)  # One where there are both a phase and an ambiguity, else zero.
         self.is_whole = zeros("B", size)  # Neither receiver doubts the half cycle.
-        self.scratch = column(size)
+        self.scratch, self.lengths_um = column(size), zeros("q", size)
 
         self._pairings = zeros("i", satellites.capacity)  # The signals that were on offer.
         self._locks = 0
@@ -89,8 +90,7 @@ class Signals:
         self._locks = self._locks % 0x3FFFFF + 1
         self.ambiguity[slot], self.locked[slot] = self._locks << 8 | slot, 1
         self.locked_ms[slot] = self.seen_ms[slot] = now_ms
-        self.whole_cycles_um[slot] += whole_cycles_um
-        self.base_phase_um[slot] += whole_cycles_um
+        self.whole_cycles_um[slot] = whole_cycles_um
 
     def hold(self, slot: int, status: int, integer: float) -> None:
         self.status[slot], self.integer[slot], self.strikes[slot] = status, integer, 0
@@ -123,6 +123,19 @@ class Signals:
                     if signals[slot] == offered[row]:
                         rows[slot] = row
         return rows
+
+    def find_residuals(
+        self, lines: "LinesOfSight", measured_um: "Column", rows: list[int], slots: list[int]
+    ) -> None:
+        """Set `lengths_um` to a column of one receiver's table, less the predicted ranges."""
+        subtract(self.lengths_um, slots, measured_um, rows, lines.predicted_um, self.satellite_slot)
+        if lines.models.site:
+            for slot in slots:
+                self.lengths_um[slot] -= lines.antenna_um(slot // self.bands, rows[slot])
+
+    def deduct(self, slots: list[int], source_um: "Column") -> None:
+        """From `lengths_um`."""
+        subtract(self.lengths_um, slots, self.lengths_um, None, source_um, None)
 
     def pair(self, rover: "LinesOfSight", base: "LinesOfSight") -> bool:
         """Fill the slots anew where either receiver's signals have changed. True if any has a new signal."""

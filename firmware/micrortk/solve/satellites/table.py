@@ -28,6 +28,9 @@ class Satellites:
         self.jump_um = zeros("q", capacity)  # What changes of ephemeris have added to the predicted range.
         self.variance_m2 = column(capacity)  # Of orbit and clock.
         self.doubt_m2 = column(capacity)  # If an ephemeris contradicts the last, one of them is false.
+        # Workspace, for whoever needs some within one call.
+        self.lengths_um = zeros("q", capacity)
+        self.scratch = column(capacity), column(capacity), column(capacity)
         self.on_leave: list[Callable[[int], None]] = []  # For those who have further columns.
 
     def join(self, satellite: int, now_ms: int) -> None:

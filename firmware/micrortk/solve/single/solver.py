@@ -9,7 +9,8 @@ from micrortk.gnss.table import BAND_SHIFT
 from micrortk.models.atmosphere.ionosphere import scale_from_l1
 from micrortk.numeric.columns import clear, column, index_column
 from micrortk.numeric.compiler import const
-from micrortk.numeric.least_squares import TOO_FEW, Fit, put_centred
+from micrortk.numeric.least_squares import TOO_FEW, Fit
+from micrortk.numeric.lengths import put_centred
 from micrortk.numeric.storage import zeros
 from micrortk.numeric.symmetric import scaled, times, trace
 from micrortk.solve.error_models import (
@@ -87,7 +88,7 @@ class SinglePoint:
 
     def fit_codes(self, rough_variance_m2: float) -> None:
         lines, table, satellites = self.lines, self.lines.table, self.lines.satellites
-        slots, residuals_um, clocks = [], [], []
+        slots, residuals_um, clocks = [], satellites.lengths_um, []
         for slot in lines.visible:
             row, lower_row = lines.rows[slot], lines.lower_rows[slot]
             signal, system = table.signal[row], table.satellite[row] >> 6
@@ -111,7 +112,7 @@ class SinglePoint:
                 clocks.append(clock)
             self._groups[slot] = clocks.index(clock)
             slots.append(slot)
-            residuals_um.append(residual_um - int(1e6 * self._delay_m[slot]))
+            residuals_um[slot] = residual_um - int(1e6 * self._delay_m[slot])
         self._clock_um = put_centred(self._values, slots, residuals_um)
         self._solve(slots, self._profile.rounds, rough_variance_m2 or self.code_factor.value)
 

@@ -3,7 +3,8 @@
 from micrortk.gnss.solution import NO_BASE, NO_BASE_POSITION
 from micrortk.gnss.table import HAS_CODE, HAS_PHASE, SLIP
 from micrortk.numeric.compiler import const
-from micrortk.numeric.least_squares import put_centred
+from micrortk.numeric.lengths import put_centred, subtract
+from micrortk.numeric.storage import zeros
 from micrortk.solve.rtk.base.watch import BaseWatch
 from micrortk.solve.satellites.lines_of_sight import LinesOfSight
 from micrortk.solve.single.solver import SinglePoint
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
 _PATIENCE_MS = const(30000)  # With a protocol that has fallen silent, before a copy in another is taken.
 _OVERTAKEN_MS = const(5000)  # Any further back, and it was the last epoch whose time was false.
 _DRIFT_MEMORY_S = const(60)
+# A step of phase that teaches the drift stays under a cycle, even after 30 s.
+_MOST_SURPRISE_MM = const(50)
+_SURPRISE_MM_PER_S = const(3)
 
 
 class Base:
@@ -33,6 +37,7 @@ class Base:
         self.single = SinglePoint(config, self.lines, rover.fit)
         self._given_um = self.position_um = config.base_position_um
         self.watch = BaseWatch(self.single)
+        self._clock_um = zeros("q", 1)
         self.reset()
 
     def reset(self) -> None:
@@ -43,7 +48,7 @@ class Base:
         self.problem: str | None = NO_BASE  # Why it cannot be used, if so.
         self.glonass_biases_m: dict[int, float] = {}  # Against the rover: by band, for each channel number.
         self.time_ms = self.time_ns = 0
-        self._clock_um = self._joins = 0
+        self._clock_um[0] = self._joins = 0
 
     def admits(self, station: "Station", time_ms: int) -> bool:
         """Notes a change of station. False for an epoch that is old, or a copy in a second protocol."""
@@ -93,47 +98,49 @@ class Base:
     def store(self, is_new_epoch: bool) -> None:
         """Give signals the residuals of the latest epoch: all of them, or only those that have none."""
         signals, lines, table = self.signals, self.lines, self.lines.table
-        rows = signals.match(table, signals.base_signal)
-        fresh, continued, steps_um = [], [], []
-        for slot, row in enumerate(rows):
-            if row < 0 or (signals.base_ms[slot] and not is_new_epoch):
+        rows, base_flags = signals.match(table, signals.base_signal), signals.base_flags
+        fresh, phases, continued, codes = [], [], [], []
+        for slot in range(signals.size):
+            row = rows[slot]
+            if row < 0 or (not is_new_epoch and signals.base_ms[slot]):
                 continue
-            if table.flags[row] & SLIP:
+            flags = table.flags[row]
+            if flags & SLIP:
                 signals.restart(slot)
-                signals.base_flags[slot] &= ~HAS_PHASE
-            if slot // signals.bands in lines.slots:
-                fresh.append(slot)
-                if table.flags[row] & signals.base_flags[slot] & HAS_PHASE:
-                    drift_um = int(
-                        1000 * signals.base_drift_mps[slot] * (self.time_ms - signals.base_ms[slot])
-                    )
-                    continued.append(slot)
-                    steps_um.append(self._phase_um(slot, row) - signals.base_phase_um[slot] - drift_um)
-        if continued:
-            self._clock_um += put_centred(signals.scratch, continued, steps_um)
-            self.learn_drifts(continued)
-        for slot in fresh:
-            row, flags = rows[slot], table.flags[rows[slot]]
+                base_flags[slot] &= ~HAS_PHASE
+            if slot // signals.bands not in lines.slots:
+                continue
             if flags & HAS_PHASE:
-                signals.base_phase_um[slot] = self._phase_um(slot, row)
+                phases.append(slot)
+                if base_flags[slot] & HAS_PHASE:
+                    continued.append(slot)
             elif signals.ambiguity[slot] and self.drift_memory_s:
                 continue  # The last phase serves until it is too old.
+            fresh.append(slot)
             if flags & HAS_CODE:
-                range_um = lines.range_um(slot // signals.bands, row)
-                signals.base_code_um[slot] = table.code_um[row] - range_um - self._clock_um
-            signals.base_ms[slot], signals.base_flags[slot] = self.time_ms, flags
-            signals.base_strength_dbhz[slot] = table.strength_dbhz[row]
-
-    def _phase_um(self, slot: int, row: int) -> int:
-        signals, lines = self.signals, self.lines
-        phase_um: int = lines.table.phase_um[row] + signals.whole_cycles_um[slot]
-        return phase_um - lines.range_um(slot // signals.bands, row) - self._clock_um
+                codes.append(slot)
+        if continued:
+            signals.find_residuals(lines, table.phase_um, rows, continued)
+            signals.deduct(continued, signals.base_phase_um)
+            self._clock_um[0] = put_centred(signals.scratch, continued, signals.lengths_um)
+            self.learn_drifts(continued)
+        for slots, measured_um, stored_um in (
+            (phases, table.phase_um, signals.base_phase_um),
+            (codes, table.code_um, signals.base_code_um),
+        ):
+            signals.find_residuals(lines, measured_um, rows, slots)
+            subtract(stored_um, slots, signals.lengths_um, None, self._clock_um, bytes(signals.size))
+        for slot in fresh:
+            signals.base_ms[slot], base_flags[slot] = self.time_ms, table.flags[rows[slot]]
+            signals.base_strength_dbhz[slot] = table.strength_dbhz[rows[slot]]
 
     def learn_drifts(self, slots: list[int]) -> None:
         """Ionosphere and orbit errors drift steadily, so an old epoch can be carried along."""
-        signals = self.signals
+        signals, surprises_m, drifts_mps = self.signals, self.signals.scratch, self.signals.base_drift_mps
+        for slot in slots:
+            surprises_m[slot] -= drifts_mps[slot] * (self.time_ms - signals.base_ms[slot]) / 1000
         self.watch.check_phases(signals, slots)
         for slot in slots:
-            elapsed_s, surprise_m = (self.time_ms - signals.base_ms[slot]) / 1000, signals.scratch[slot]
-            if abs(surprise_m) < 0.05 + 0.003 * elapsed_s:  # Under a cycle, even after 30 s.
-                signals.base_drift_mps[slot] += surprise_m / (self.drift_memory_s + elapsed_s)
+            elapsed_ms, surprise_mm = self.time_ms - signals.base_ms[slot], 1000 * surprises_m[slot]
+            if abs(surprise_mm) < _MOST_SURPRISE_MM + _SURPRISE_MM_PER_S * elapsed_ms // 1000:
+                drifts_mps[slot] += surprise_mm / (1000 * self.drift_memory_s + elapsed_ms)
