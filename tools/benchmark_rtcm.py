@@ -68,12 +68,10 @@ def main() -> None:
     streams = {encoder.msm: [b"".join(encoder.epoch(epoch)) for epoch in epochs] for encoder in encoders}
     wanted = {chosen[index * 20 // 12] for index in range(12)}
     script = f"START_NS, STREAMS, WANTED = {scenario.start_ns}, {streams}, {wanted}{SCRIPT}"
-    with tempfile.TemporaryDirectory() as folder:
-        print(
-            emulator.run(
-                Path(image), compile_to(Path(folder), "pico", packed=False), script=script
-            ).usb.text.strip()
-        )
+    with tempfile.TemporaryDirectory() as name:
+        folder = compile_to(Path(name), "pico", packed=False)
+        (folder / "main.py").unlink()  # What it left behind would be timed too.
+        print(emulator.run(Path(image), folder, script=script).usb.text.strip())
     print(", ".join(f"MSM{msm}: {len(data[1])} bytes" for msm, data in streams.items()))
 
 

@@ -80,6 +80,7 @@ def main() -> None:
     assert (len(chosen), len(wanted)) == (69, 16)
     with tempfile.TemporaryDirectory() as name:
         folder = compile_to(Path(name), "pico", packed=False)
+        (folder / "main.py").unlink()  # What it left behind would be timed too.
         (folder / "log.ubx").write_bytes(b"".join(frames))
         print(emulator.run(Path(image), folder, script=f"WANTED = {wanted}{SCRIPT}").usb.text.strip())
 
