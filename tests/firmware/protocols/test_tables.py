@@ -68,6 +68,21 @@ print(sum(record is decoder.table for record in decoder.feed({stream!r})), *sys.
     assert not loaded & {"observations", "arbitration", "equipment", "legacy", "ephemeris", "novatel"}
 
 
+def test_a_board_gives_each_glonass_carrier_though_it_keeps_few(unix_micropython):
+    script = """
+from micrortk.gnss.table import signal_code
+from micrortk.protocols.context import Context
+context = Context()
+for is_chosen in False, True, True:
+    for channel in range(-7, 7):
+        context.glonass_channels[65] = channel
+        print(context.carrier(65, signal_code("1C"), is_chosen).frequency_hz)
+        assert len(context._glonass_carriers) <= 8 * is_chosen
+"""
+    expected = [str(1602000000 + 562500 * channel) for channel in range(-7, 7)]
+    assert unix_micropython.run(script).split() == 3 * expected
+
+
 def test_a_long_lock_time_that_steps_back_is_a_slip():
     """As from a sender that has mixed up two signals for an epoch."""
     locks, found = LockTimes(True), []

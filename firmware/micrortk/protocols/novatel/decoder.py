@@ -152,7 +152,7 @@ class NovatelDecoder:
         if satellite and name and not (is_fdma and channel > 6):
             if is_fdma:
                 stream.context.glonass_channels[satellite] = channel
-            carrier = stream.context.carrier(satellite, signal_code(name))
+            carrier = stream.context.carrier(satellite, signal_code(name), False)
             if carrier:
                 return satellite, signal_code(name), carrier
         stream.ignore("NovAtel %s signal %d" % (letter, signal_type))

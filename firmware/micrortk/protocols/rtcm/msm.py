@@ -104,7 +104,7 @@ def read_signals(
                     table.add(satellite, signal, flags, strength)
                 continue
             if system == GLONASS or not carriers[index]:
-                carriers[index] = signal and context.carrier(satellite, signal)
+                carriers[index] = signal and context.carrier(satellite, signal, wanted is not None)
             carrier = carriers[index]
             if not carrier:
                 stream.ignore(

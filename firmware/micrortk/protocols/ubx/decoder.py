@@ -148,7 +148,7 @@ class UbxDecoder:
                 flags |= HAS_PHASE
 
             if wanted is None or wanted[satellite]:
-                carrier = context.carrier(satellite, signal)
+                carrier = context.carrier(satellite, signal, wanted is not None)
                 slip = self._locks.flags(
                     satellite << 4 | signal_id,
                     frame[at + 24] | frame[at + 25] << 8,
