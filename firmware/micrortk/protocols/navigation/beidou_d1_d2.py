@@ -72,8 +72,10 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
     parts = collector.add(
         satellite, index, 10 if is_d2 else 3, data[19 if is_d2 else 4 :], frame_s, fingerprint, False
     )
-    if not parts:
-        return ()
+    return _ephemeris(satellite, parts, is_d2, frame_s) if parts else ()
+
+
+def _ephemeris(satellite: int, parts: bytearray, is_d2: bool, frame_s: int) -> "Any":
     fields = read_fields(parts, FIRST_BIT, _D2_LAYOUT if is_d2 else _D1_LAYOUT, False)
     if fields[TOE] != fields[TOC]:  # They come from different parts, and are equal within one set of data.
         return None

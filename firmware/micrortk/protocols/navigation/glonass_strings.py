@@ -47,12 +47,14 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
     # not count those, the four must be of one frame: they fill the first 8 s of each half minute of UTC.
     issue = frame_count >> 16 or (utc_s + 15) // 30
     parts = collector.add(satellite, number - 1, 4, bits.to_bytes(11, "big")[1:10], issue, fingerprint, False)
-    if not parts:
-        return ()
+    return _ephemeris(satellite, parts, utc_s, leap_s, context.glonass_channels[satellite]) if parts else ()
+
+
+def _ephemeris(satellite: int, parts: bytearray, utc_s: int, leap_s: int, channel: int) -> "Any":
     fields = read_fields(parts, FIRST_BIT, _LAYOUT, True)
     tb = fields[ISSUE]
     time_s = nearest(tb * 900 - GLONASS_AHEAD_OF_UTC_S, DAY_S, utc_s) + leap_s
-    channel, elements = context.glonass_channels[satellite], elements_of(fields, GAMMA)
+    elements = elements_of(fields, GAMMA)
     ephemeris = GlonassEphemeris(satellite, tb, time_s * SECOND_NS, channel, elements, not fields[HEALTH])
     # Two satellites share each channel, and the receiver may have guessed the wrong one.
     return (

@@ -59,8 +59,10 @@ def read(words: memoryview, satellite: int, collector: Collector, context: "Cont
         week, days = unsigned(data, 86, 8), unsigned(data, 94, 3)
         return (LeapSeconds(leap_count(GALILEO, context.time_ns, current_s, week, days, future_s)),)
     parts = collector.add(satellite, kind - 1, 5, data, ANY_ISSUE if kind == 5 else issue, 0, False)
-    if not parts:
-        return ()
+    return _ephemeris(satellite, parts, collector) if parts else ()
+
+
+def _ephemeris(satellite: int, parts: bytearray, collector: Collector) -> "Any":
     fields = read_fields(parts, FIRST_BIT, _LAYOUT, False)
     collector.known[satellite] = fields[ISSUE] << 6 | fields[HEALTH]
     if fields[NUMBER] != satellite & 63:

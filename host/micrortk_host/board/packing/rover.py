@@ -33,6 +33,8 @@ PAGES = {
     "ephemerides": """
         models.orbits.stores.newest:Newest.add protocols.navigation.fields:kepler_from
         protocols.navigation.fields:read_fields protocols.navigation.lnav:_ionosphere_and_utc
+        protocols.navigation.beidou_d1_d2:_ephemeris protocols.navigation.glonass_strings:_ephemeris
+        protocols.navigation.inav:_ephemeris
     """,
 }
 
