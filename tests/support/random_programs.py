@@ -30,15 +30,13 @@ class _Writer:
         if self.uncalled and self.random.random() < 0.3:
             arguments = self.random.choice([first, f"{first}, {second}", f"b={first}, a={second}"])
             return f"{self.uncalled.pop()}({arguments})"
-        item = self.random.choice("axy")
-        term = self.expression([*names, item], depth - 1)
         forms = [
             *(f"({first} + {second})", f"({first} and {second})", f"({first} < {second} <= {third})"),
             *(f"({first} if {second} else {third})", f"note({first})", f"(len(LOG) - {first}) % 3"),
             *(f"({first}, {second})[{third} % 2]", f"max({first}, {second})"),
-            *(f"{kind}({term} for {item} in range({first} % 3))" for kind in ("sum", "any", "all")),
-            f"len([{term} for {item} in (1, {first}) if {item}])",
         ]
+        if self.random.random() < 0.02:  # Seldom, as a function with an inner scope is not inlined.
+            return f"sum({second} for a in range({first} % 3))"
         return self.random.choice(forms)
 
     def block(self, names, depth, in_loop, length=None):

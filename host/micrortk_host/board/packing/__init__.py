@@ -16,7 +16,6 @@ from micrortk_host.board.packing import (
     frames,
     hoisting,
     inlining,
-    loops,
     moving,
     names,
     paging,
@@ -64,7 +63,6 @@ def pack(
     unused.drop(modules, exported, kept.attributes)
     stored = hoisting.stored_attributes(trees.walk(*modules.values()))
     visible = exported | {"." + name for name in kept.attributes}
-    loops.unroll(modules, stored)
     joined = bundles.join(modules, pinned, together)
     moving.move(joined, visible, transient, twins)
     inlining.inline(joined, visible, stored, transient)

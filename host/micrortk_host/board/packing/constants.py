@@ -1,6 +1,7 @@
 """Puts the values of numeric constants where they are used, which saves a global and a look-up."""
 
 import ast
+import contextlib
 import operator
 from collections.abc import Callable, Mapping
 
@@ -100,7 +101,8 @@ class _Inliner(trees.Transformer):
             case ast.BinOp(left, operation, right) if type(operation) in _INTEGER_OPERATORS:
                 first, second = self._value(left), self._value(right)
                 if isinstance(first, int) and isinstance(second, int):
-                    return _INTEGER_OPERATORS[type(operation)](first, second)
+                    with contextlib.suppress(ZeroDivisionError, ValueError):  # The board will raise it.
+                        return _INTEGER_OPERATORS[type(operation)](first, second)
         return None
 
 

@@ -45,9 +45,9 @@ class Place:
         self.block[index:index] = ahead + statements
 
 
-def fresh_locals(stem: str) -> Iterator[str]:
-    """Names that no source has, if each step takes another stem."""
-    return (f"_{stem}{number}__" for number in itertools.count())
+def fresh_locals() -> Iterator[str]:
+    """Names that no source has."""
+    return (f"_inlined{number}__" for number in itertools.count())
 
 
 def find(function: ast.FunctionDef, expression: ast.AST) -> Place | None:

@@ -20,7 +20,7 @@ _MOST_NODES = (
 def inline(
     bundles: Mapping[str, ast.Module], visible: set[str], stored: set[str], transient: set[str]
 ) -> None:
-    fresh = hoisting.fresh_locals("inline")
+    fresh = hoisting.fresh_locals()
     known = {name: symbols.loaded(tree) for name, tree in bundles.items()}
     gone: set[ast.FunctionDef | None] = {None}
     for callee in _callees_first(calls.find(bundles, visible)):

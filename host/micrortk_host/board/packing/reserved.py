@@ -85,7 +85,7 @@ def forgotten_modules(modules: Mapping[str, ast.Module], outside: ast.Module) ->
     """Those that leave the heap once their work is done."""
     names = set()
     for node in trees.walk(*modules.values(), outside):
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "forget":
+        if isinstance(node, ast.Call) and "forget" in _identifiers([node.func]):
             names |= set(_texts(node.args))
     return names & modules.keys()
 
