@@ -90,7 +90,7 @@ class Bench:
 sys.modules["machine"] = sys.modules["time"] = sys.modules["gc"] = Bench
 gc.collect()
 bench_bytes = Bench.counted = gc.mem_alloc()
-import main
+execfile("main.py", {})
 """
 
 

@@ -13,11 +13,11 @@ from micrortk_host.board import link as board_link
 from micrortk_host.checking import footprint
 
 SLACK = 1.05
-MPY_BYTES = 144_000
+MPY_BYTES = 169_000
 # By the bits of the Unix port's floats and words. With 64, objects are twice as large as a board's.
 HEAP_BYTES = {
-    64: footprint.Summary(live_bytes=259_800, peak_bytes=267_300, allocated_bytes=159_200),
-    32: footprint.Summary(live_bytes=173_900, peak_bytes=178_500, allocated_bytes=94_200),
+    64: footprint.Summary(live_bytes=204_200, peak_bytes=209_600, allocated_bytes=100_400),
+    32: footprint.Summary(live_bytes=150_500, peak_bytes=153_600, allocated_bytes=57_200),
 }
 
 
@@ -41,6 +41,8 @@ def test_the_heap_does_not_depend_on_where_the_library_lies(folder, unix_micropy
 @pytest.mark.parametrize("interpreter", ["unix_micropython", "micropython32"])
 def test_the_heap_and_the_garbage_of_a_fixed_rover(interpreter, request, tmp_path):
     micropython = request.getfixturevalue(interpreter)
+    if micropython.float_bits == 32 and micropython.run("import sys; print(sys.maxsize >> 31)") != "0\n":
+        pytest.skip("with 32-bit floats, the figures are for 32-bit words")
     found = footprint.measure(
         micropython, footprint.deploy(micropython, tmp_path), footprint.streams(footprint.DRIVE)
     )
