@@ -43,6 +43,7 @@ def make_certificates(openssl, folder):
     for name, host, end in (
         ("right", "caster.test", "20491231000000Z"),
         ("local", "localhost", "20491231000000Z"),
+        ("numeric", "127.0.0.1", "20491231000000Z"),
         ("misnamed", "elsewhere.test", "20491231000000Z"),
         ("expired", "caster.test", "20210101000000Z"),
     ):
