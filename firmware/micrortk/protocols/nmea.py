@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 USUAL = "GGA GST HDT RMC GSA"  # All but VTG, which confuses PX4.
 
+_NO_FIX = (
+    b"GGA,%s,,,,,0,00,99.99,,M,,M,, GST,%s,,,,,,, RMC,%s,V,,,,,,,%s,,,N,V VTG,,T,,M,,N,,K,N "
+    b"GSA,A,1,,,,,,,,,,,,,99.99,99.99,99.99,1"
+)
 _MODES = b"NRFDDAF"  # By Solution.quality.
 _KNOTS_PER_MPS = 1.9438445
 
@@ -36,13 +40,7 @@ def sentences(solution: "Solution", geoid_mm: int | None = None, names: str = US
     time_ms = utc_ms(solution)
     time = time_field(time_ms) if solution.time_ns else b""
     if solution.position_um is None or not solution.quality:
-        for body in (
-            b"GGA,%s,,,,,0,00,99.99,,M,,M,," % time,
-            b"GST,%s,,,,,,," % time,
-            b"RMC,%s,V,,,,,,,%s,,,N,V" % (time, time and _date(time_ms)),
-            b"VTG,,T,,M,,N,,K,N",
-            b"GSA,A,1,,,,,,,,,,,,,99.99,99.99,99.99,1",
-        ):
+        for body in (_NO_FIX % (time, time, time, time and _date(time_ms))).split():
             if body[:3].decode() in names:
                 yield sentence(body)
         return
