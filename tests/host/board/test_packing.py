@@ -452,7 +452,7 @@ def answer():
 
 def test_constants_are_inlined_but_leave_float_arithmetic_to_the_board():
     source = "DAY = 24 * 3600\nRATE = 0.1\ndef answer(self):\n    return self * DAY, self * RATE, RATE / DAY"
-    result = ast.parse(packed_program(main=source)["micrortk.main"]).body[-2].body[0].value
+    result = ast.parse(packed_program(main=source)["micrortk.main"]).body[-1].body[0].value
     assert [ast.unparse(each) for each in result.elts[:2]] == ["self * 86400", "self * 0.1"]
     assert (type(result.elts[2].left), type(result.elts[2].right)) == (ast.Name, ast.Name)
 

@@ -22,7 +22,7 @@ _FREQUENT_BUILTINS = {
 def join(
     modules: Mapping[str, ast.Module], pinned: set[str], together: list[set[str]]
 ) -> dict[str, ast.Module]:
-    """The bundles, each named after its last module. Those of `together` come first."""
+    """The bundles, each named after its last module. They lack their imports until `link`."""
     needs = {
         name: sorted({module_of(symbol) for symbol in symbols.needed(tree)} - {name})
         for name, tree in modules.items()

@@ -1,6 +1,7 @@
 """Moves a function into the bundle that alone calls it, if that is loaded less often or is forgotten again.
 
-So the constructors of what is made only at the start leave the heap with the start-up code.
+So the constructors of what is made only at the start leave the heap with the start-up code, and a page
+gets all that only it needs.
 """
 
 import ast

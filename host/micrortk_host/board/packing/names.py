@@ -50,7 +50,9 @@ def shorten(bundles: Mapping[str, ast.Module], kept: Reserved, exported: set[str
     places = {int(node.arg[1:]) for node in everything if isinstance(node, ast.arg) and node.arg[0] == "#"}
     arguments = {f"#{place}": supply[place] for place in places}
     global_names = {
-        name: _name_globals(name, bundles[name], nodes[name], supply[max(places, default=0) + 1 :], kept)
+        name: _name_globals(
+            name, bundles[name], nodes[name], supply[max(places, default=0) + 1 :], kept, exported
+        )
         for name in bundles
     }
     for name, tree in bundles.items():
@@ -98,7 +100,7 @@ def _new_names(taken: set[str]) -> Iterator[str]:
 
 
 def _name_globals(
-    bundle: str, tree: ast.Module, nodes: list[ast.AST], supply: list[str], kept: Reserved
+    bundle: str, tree: ast.Module, nodes: list[ast.AST], supply: list[str], kept: Reserved, exported: set[str]
 ) -> dict[str, str]:
     classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
     names = {node.name: name_of(node.name) for node in classes if _shows_its_name(node, kept)}
@@ -114,7 +116,7 @@ def _name_globals(
             name = name_of(symbol)
             if symbol in in_class_bodies:
                 name = f"_{len(in_class_bodies & names.keys())}"
-            elif name not in kept.words or name in taken:
+            elif symbol not in exported or name in taken:
                 name = next(fresh)
             names[symbol] = name
             taken.add(name)

@@ -48,6 +48,9 @@ class _Stripper(trees.Transformer):
     def visit_expr(self, node: ast.Expr) -> Replacement:
         return None if isinstance(node.value, ast.Constant) else node
 
+    def visit_assign(self, node: ast.Assign) -> Replacement:
+        return None if getattr(node.targets[0], "id", "") == "__all__" else self.generic_visit(node)
+
     def visit_assert(self, node: ast.Assert) -> Replacement:
         return None  # As mpy-cross -O3 does.
 
