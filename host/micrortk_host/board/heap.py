@@ -8,6 +8,7 @@ from micrortk_host.errors import UserError
 LIVE_BYTES = {
     "default": 173000,
     "base_input = ntrip": 5400,
+    "output = ubx": 0,
     "output = mavlink": -1900,
     "profile = esp32": -2000,
     "profile = large": -800,
