@@ -6,19 +6,19 @@ from micrortk_host.errors import UserError
 # Live bytes on a 32-bit board with five systems, as tools/benchmark_heap_needs.py prints them:
 # for the default settings and the profile `pico`, and what each other choice adds to that.
 LIVE_BYTES = {
-    "default": 173000,
-    "base_input = ntrip": 5400,
-    "output = ubx": 0,
-    "output = mavlink": -1900,
-    "profile = esp32": -2000,
-    "profile = large": -800,
-    "profile = large-ulab": -800,
-    "mode = single": -56000,
-    "mode = dgps": -18700,
-    "mode = moving-base": 11900,
-    "mode = ppp-static": -5600,
-    "mode = ppp-kinematic": -6100,
-    "--unpacked": 55500,
+    "default": 160200,
+    "base_input = ntrip": 2700,
+    "output = ubx": -2000,
+    "output = mavlink": -2400,
+    "profile = esp32": 0,
+    "profile = large": 16300,
+    "profile = large-ulab": 16300,
+    "mode = single": -59200,
+    "mode = dgps": -5300,
+    "mode = moving-base": 6400,
+    "mode = ppp-static": -16200,
+    "mode = ppp-kinematic": -16200,
+    "--unpacked": 64800,
 }
 # Garbage needs room too, and breaks the rest into pieces. Emulated Picos failed with less to spare than this.
 _WORKING_ROOM = 0.2
