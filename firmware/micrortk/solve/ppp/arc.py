@@ -75,7 +75,7 @@ class Arc:
         """Take in an epoch with the arc's own signals. False if they have slipped."""
         if self.broken or _half_cycles(choice) != self.half_cycle:
             return False
-        elapsed_s = (time_ns - self.time_ns) * 1e-9
+        elapsed_s = abs(time_ns - self.time_ns) * 1e-9
         before_um, phases_um = self.phases_um, self._phases_um(choice)
         step_um = (choice.codes[0].code_um or 0) - phases_um[0] - self._code_lead_um
         # Some receivers step their clock by milliseconds in the code alone, or in the phase alone.

@@ -38,7 +38,8 @@ class Ranges:
 
     def __init__(self, arc: Arc, track: Track, choice: Choice, elapsed_s: float) -> None:
         self.arc, self.track, self.state = arc, track, track.state
-        self.elapsed_s = elapsed_s  # Since the satellite was last used.
+        self.step_s = elapsed_s  # Since the satellite was last used; negative when solving backward.
+        self.elapsed_s = abs(elapsed_s)
         self.orbit_variance_m2 = 0.0
         self.clock_um = (choice.codes[0].code_um or 0) - track.predicted_um
         self.codes_m: list[float] = []
@@ -130,9 +131,7 @@ class RangeModel:
         if arc.state and (product != arc.product or biases_m != arc.phase_biases_m):
             steps_m = [(now or 0.0) - (then or 0.0) for now, then in zip(biases_m, arc.phase_biases_m)]
             if product != arc.product:
-                clock_m = (
-                    state.clock_um - arc.state.clock_um
-                ) * 1e-6 - arc.state.drift_mps * ranges.elapsed_s
+                clock_m = (state.clock_um - arc.state.clock_um) * 1e-6 - arc.state.drift_mps * ranges.step_s
                 ranges.steps_m = [clock_m] + steps_m
             elif max([abs(step_m) for step_m in steps_m]) > 0.03:  # Less is a bias that drifts.
                 ranges.steps_m = [0.0] + steps_m

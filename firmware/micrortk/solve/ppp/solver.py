@@ -58,7 +58,7 @@ class Ppp:
         solution.reason = TOO_FEW_PRECISE
         if not seen:
             return
-        elapsed_s = 30.0 if self._filtered_ns is None else (epoch.time_ns - self._filtered_ns) * 1e-9
+        elapsed_s = 30.0 if self._filtered_ns is None else abs(epoch.time_ns - self._filtered_ns) * 1e-9
         self._filtered_ns = epoch.time_ns
         arcs = [self._arcs[satellite] for satellite in sorted(self._arcs)]
         if not self.filter.update(arcs, seen, self._lines, elapsed_s):
@@ -84,11 +84,11 @@ class Ppp:
                 arc = arcs[observation.satellite]
                 arc.broken = arc.broken or observation.signal in arc.names[1::2]
         if self._last_ns is not None:
-            step_s = (epoch.time_ns - self._last_ns) * 1e-9
+            step_s = abs(epoch.time_ns - self._last_ns) * 1e-9
             self._interval_s = min(step_s, 2 * self._interval_s or step_s)
         self._last_ns = epoch.time_ns
-        oldest_ns = epoch.time_ns - int(max(_LONGEST_GAP_S, 1.5 * self._interval_s) * 1e9)
-        self._arcs = {satellite: arc for satellite, arc in arcs.items() if arc.time_ns >= oldest_ns}
+        longest_ns = int(max(_LONGEST_GAP_S, 1.5 * self._interval_s) * 1e9)
+        self._arcs = {key: arc for key, arc in arcs.items() if abs(epoch.time_ns - arc.time_ns) <= longest_ns}
 
     def _follow(self, epoch: Epoch) -> list[Ranges]:
         """Continue or start each satellite's arc."""
