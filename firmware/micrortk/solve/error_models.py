@@ -16,15 +16,50 @@ PHASE_VARIANCE_M2 = 6.25e-6
 RANGE_RATE_VARIANCE_M2PS2 = 4e-4
 TROPOSPHERE_VARIANCE_M2 = 0.02  # Of a standard atmosphere overhead (RTCA DO-229 has 0.12 m).
 UNMODELLED_IONOSPHERE_VARIANCE_M2 = const(25)
+# By system: what the broadcast group delays leave in the ionosphere from two codes. GPS and QZSS send none
+# for their civil signals, GLONASS none at all, and BeiDou's are for B1I, B2I and B3I only.
+GROUP_DELAY_SIGMAS_DM = b"\x0e\x1e\x03\x0a\x0e\x1e"
+IONOSPHERE_MISS_MEMORY_S = const(200)  # What the broadcast model misses changes over some minutes.
+# A reflected code is late: in the street recordings hardly any is 10 m early, and a third are 10 m late.
+REFLECTIONS_SIGMA_M = const(4)  # Open sky gives better horizontally. From here on, late codes lose weight,
+LATE_SIGMAS = 0.5  # beyond so many standard deviations.
+UNSEEN_REFLECTIONS = const(
+    2
+)  # Reflections that agree show in no residual: this much more variance is stated.
+MOST_HORIZONTAL_SIGMA_M = const(30)  # A single position that is less certain misleads.
 
-# Multipath keeps its value for this long, so epochs closer together say little that is new.
-CODE_MEMORY_S = const(20)
-LONG_CODE_MEMORY_S = const(200)  # Where a fix takes minutes, the slowest part of it is what counts.
-PHASE_MEMORY_S = const(3)
+# Foliage and edges weaken a signal at one receiver, and delay it. Its deficit is the decibels that it has
+# lost against the other receiver. The errors that go with it were measured in the forest recordings.
+HARMLESS_DEFICIT_DB = const(3)  # Antennas differ by so much.
+PHASE_SIGMA_M_PER_DB = 0.0015
+CODE_FACTOR_PER_DB2 = 0.2
+# Under a canopy even the strong signals are disturbed, so the mean deficit of all adds to each phase.
+HARMLESS_MEAN_DEFICIT_DB = const(2)
+MOST_COUNTED_DEFICIT_DB = const(12)
+CANOPY_SIGMA_M_PER_DB = 0.003
+
+# Multipath keeps its value for this long, so epochs closer together say little that is new. Under trees the
+# autocorrelation falls to a half in 100 s for codes and 45 s for phases, in the open sooner.
+CODE_MEMORY_S = const(40)
+LONG_CODE_MEMORY_S = const(100)  # Where a fix takes minutes, the slowest part of it is what counts.
+PHASE_MEMORY_S = const(10)
+MOVING_PHASE_MEMORY_S = const(3)  # A moving antenna passes through reflections, and only the base's last.
+MOVING_MPS = 0.3
+# Diffracted phases drift by decimetres with no slip, so what the float filter knows fades. This is its
+# memory in the open, and it shrinks as the phases' variance factor grows.
+FLOAT_MEMORY_S = const(1000)
+# Errors that a satellite's bands share, or that move the position, show in no residual. With this much more
+# variance, nine in ten code positions in the recordings lie within their 95% ellipsoid.
+UNSEEN_CODE_FACTOR = const(2)
 
 # What does not cancel between two receivers, for each metre of baseline or of height between them.
 USUAL_ATMOSPHERE = 0.7e-6
 QUIET_IONOSPHERE = 1e-6
+# The ionosphere's slope grows with its delay, which in the broadcast model is 1.5 m overhead at night and
+# over 10 m on a tropical afternoon. Its activity is that slope over the quiet one. To expect at first, for
+# each metre of delay, and where the model's parameters are lacking:
+ACTIVITY_PER_METRE = 0.3
+UNKNOWN_ACTIVITY = 1.5
 RESTLESS_IONOSPHERE = 2e-6
 WEATHER_PER_METRE = 0.4e-6
 WEATHER_PER_CLIMB = 1e-5  # Refractivity strays from the standard atmosphere by some ten parts in a million.
@@ -38,20 +73,32 @@ LOWEST_FIXED_SINE = 0.26  # 15 degrees, on a long baseline.
 SLIP_M = 0.06  # Under half of the shortest cycle, over the noise of a poor signal.
 STEP_VARIANCE_M2 = 2.5e-5  # What multipath adds to the change of a phase between two epochs.
 
-# Evidence for an integer vector is in log odds; see `ambiguity_resolution.evidence`. Set by the starts.
-CONVINCING_ODDS = const(5)
+# Evidence for an integer vector is in log odds; `ambiguities.resolution` adds it up. The terms are those that
+# best told right from wrong in 20,000 searches of the starts, and their sizes are rounded from that fit.
+CONVINCING_ODDS = 8.5  # The first wrong starts came at 8.2.
+EXTENDING_ODDS = const(5)  # For further signals, and to keep a vector that has convinced.
 HOLDING_ODDS = const(15)  # An integer with so much is held without probation.
-PROBATION_MS = const(10000)  # Else it must be found at every search for so long.
-LONG_PROBATION_MS = const(200000)
-ODDS_WORTH_VALIDATING = const(1)
-UNUSED_PHASES_WEIGHT = 0.6  # Their errors are not independent.
+PROBATION_MS = const(10000)  # Else no search may prefer another place for so long.
+CANDIDATE_ODDS = const(2)  # A vector with so much is remembered,
+LASTING_ODDS = const(4)  # and gains up to this by staying the best
+LASTING_MS = const(20000)  # while multipath and geometry change.
 PENALTY_PER_ATTEMPT = 0.5  # Each further subset tried is a further chance to be lucky.
 PENALTY_PER_FAILURE_RATE = const(6)
+PENALTY_PER_LOG_MISFIT = (
+    1.5  # Where even the best vector costs more than it should, the noise model is false.
+)
+USUAL_FIXED_SIGMA_M = 0.015  # Poorer geometry leaves room for more wrong places, and better for fewer,
+BEST_FIXED_SIGMA_M = 0.008  # down to this.
 PRIOR_FREEDOM = const(4)  # The noise model is trusted as much as this many residuals.
 MOST_FAILURE_RATE = 0.5
 # A wrong place can suit so few phases as well as the right one, and only an audit tells them apart.
 FEW_PHASES = const(12)
+IDLE_INTEGERS_MS = const(5000)  # Integers that give no position for so long are unchecked, and go.
+MOST_FIXED_MISS_CYCLES = 0.3  # However little it weighs, a phase this far from its integer has drifted off.
 MOST_FIXED_VARIANCE_M2 = 0.003025  # 5.5 cm, of a position that may be called fixed.
+IMPRECISE_FIX_FACTOR = const(
+    4
+)  # Beyond it the integers are less sure too, and so much more variance is stated.
 
 _SEMICODELESS_SIGNAL = const(0x37)  # "2W"
 _FACTOR_MEMORY_MS = const(10000)
@@ -73,6 +120,11 @@ def weakness(signal: int, strength_dbhz: int) -> int:
 def reflection_factor(sixteenths: int) -> float:
     """For a lone receiver. A weak signal is often a reflection, whose error outgrows tracking noise."""
     return sixteenths * (16 + sixteenths) / 64
+
+
+def unseen_phase_factor(factor: float) -> float:
+    """Noise beyond the model's is mostly multipath and air, which a satellite's bands share."""
+    return min(factor, 3)
 
 
 def phase_drift_m(baseline_m: float, elapsed_s: float) -> float:
@@ -103,3 +155,8 @@ class VarianceFactor:
             self._freedom = self._freedom * fading + fit.redundancy
             value = self.value + (fit.chi_square - fit.redundancy * self.value) / self._freedom
             self.value, self._last_ms = max(self._least, min(self._most, value)), now_ms
+
+    def relax(self, now_ms: int) -> None:
+        """With nothing to learn from, return towards the model."""
+        elapsed_ms, self._last_ms = min(now_ms - self._last_ms, 2000), now_ms
+        self.value += (1 - self.value) * elapsed_ms / _FACTOR_MEMORY_MS

@@ -15,9 +15,13 @@ from micrortk.numeric.storage import zeros
 from micrortk.numeric.symmetric import scaled, times, trace
 from micrortk.solve.error_models import (
     CODE_VARIANCE_M2,
+    LATE_SIGMAS,
+    MOST_HORIZONTAL_SIGMA_M,
+    REFLECTIONS_SIGMA_M,
     STEP_VARIANCE_M2,
     TROPOSPHERE_VARIANCE_M2,
     UNMODELLED_IONOSPHERE_VARIANCE_M2,
+    UNSEEN_REFLECTIONS,
     VarianceFactor,
     reflection_factor,
     weakness,
@@ -28,12 +32,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from micrortk.solve.config import Config
     from micrortk.solve.satellites.lines_of_sight import LinesOfSight
+    from micrortk.solve.single.dual_band import DualBand
 
 _MOST_GDOP = const(30)
 _DOP_LIFE_MS = const(5000)
 _LINEAR_WITHIN_M = const(50)  # A range is straight to 0.1 mm over this distance.
 _ROUGH_BEYOND_M = const(100000)  # After a longer step the horizon is still in doubt.
 _MOST_STEPS = const(10)
+_REWEIGHTINGS = const(2)
 _COMBINATION_FACTOR = const(9)  # Of the ionosphere-free code's variance over a single one's.
 
 
@@ -45,6 +51,8 @@ class SinglePoint:
         size = lines.satellites.capacity
         self.code_factor = VarianceFactor(1, 100)
         self.doppler = Doppler(lines, fit, config.capacities().rounds)
+        self.dual_band: DualBand | None = None  # Only a receiver that has a second band pays for it.
+        self._wants_dual_band = config.bands > 1 and config.corrections == "none"
         self._combine = config.ionosphere == "free"
         self._profile = config.capacities()
         self._values, self._weights, self._groups = column(size), column(size), index_column(size)
@@ -65,6 +73,8 @@ class SinglePoint:
 
     def _forget(self, slot: int) -> None:
         self._model_signal[slot] = self._dop_expiry_ms = 0
+        if self.dual_band:
+            self.dual_band.forget(slot)
 
     def locate(self, position_um: tuple[int, int, int] | None) -> bool:
         """Move the linearisation point by the codes until ranges are linear around it, if they lead there."""
@@ -99,7 +109,7 @@ class SinglePoint:
             ):
                 self._model_code(slot, row, lower_row)
             residual_um = table.code_um[row] - lines.predicted_um[slot] - satellites.jump_um[slot]
-            noise = lines.noise[slot] + reflection_factor(weakness(signal, table.strength_dbhz[row]))
+            noise = self._noise(slot, row)
             if self._combine:
                 residual_um += int(self._lower_share[slot] * (table.code_um[lower_row] - table.code_um[row]))
                 noise *= _COMBINATION_FACTOR
@@ -115,6 +125,24 @@ class SinglePoint:
             residuals_um[slot] = residual_um - int(1e6 * self._delay_m[slot])
         self._clock_um = put_centred(self._values, slots, residuals_um)
         self._solve(slots, self._profile.rounds, rough_variance_m2 or self.code_factor.value)
+
+    def _discount_late(self) -> None:
+        """Reweighted least squares, with Cauchy's loss for late codes and the usual one for early ones."""
+        fit = self.fit
+        variances_m2: dict[int, float] = {}
+        for _ in range(_REWEIGHTINGS):
+            for slot in fit.members if fit.redundancy > 0 else ():
+                late_m = max(fit.residuals[slot], 0) / LATE_SIGMAS
+                variance_m2 = variances_m2.setdefault(slot, 1 / self._weights[slot])
+                self._weights[slot] = 1 / (variance_m2 + late_m * late_m / self.code_factor.value)
+            self._solve(fit.members, 0, 1)
+
+    def _noise(self, slot: int, row: int) -> float:
+        table = self.lines.table
+        noise: float = self.lines.noise[slot] + reflection_factor(
+            weakness(table.signal[row], table.strength_dbhz[row])
+        )
+        return noise
 
     def fit_steps(self, steps_m: dict[int, float]) -> Fit:
         """The displacement that explains these changes of phase, by satellite slot."""
@@ -144,8 +172,12 @@ class SinglePoint:
         elif models.ionosphere:
             azimuth_rad, elevation_rad = lines.place.azimuth_elevation(lines.direction(slot))
             slant_m, slant_m2 = models.ionosphere.delay(time_ns, lines.place, azimuth_rad, elevation_rad)
-            delay_m += scale * slant_m
-            variance_m2 += scale * scale * slant_m2
+            added_m, slant_m2 = 0.0, scale * scale * slant_m2
+            if self.dual_band:
+                code_m2 = CODE_VARIANCE_M2 * self._noise(slot, row) * self.code_factor.value
+                added_m, slant_m2 = self.dual_band.correct(slot, slant_m, slant_m2, code_m2)
+            delay_m += scale * slant_m + added_m
+            variance_m2 += slant_m2
         else:
             variance_m2 += UNMODELLED_IONOSPHERE_VARIANCE_M2
         self._model_signal[slot] = lines.table.signal[row]
@@ -159,16 +191,22 @@ class SinglePoint:
         if fit.redundancy < 0:
             solution.reason = TOO_FEW_SATELLITES if fit.redundancy == TOO_FEW else POOR_GEOMETRY
             return
+        if self._wants_dual_band and not self.dual_band and max(lines.lower_rows) >= 0:
+            from micrortk.solve.single.dual_band import DualBand
+
+            self.dual_band = DualBand(lines)
         passed = fit.passes(factor.value)
         if passed or fit.redundancy > 1:  # Else one fault would teach the test to let it pass.
             factor.learn(fit, lines.now_ms)
-        position_um, covariance_m2 = (
-            moved(lines.position_um, fit.offset),
-            scaled(fit.covariance, factor.value),
-        )
+        covariance_m2 = scaled(fit.covariance, factor.value)
+        horizontal_m2 = trace(covariance_m2) - variance_along(covariance_m2, lines.place.up)
+        if horizontal_m2 > REFLECTIONS_SIGMA_M**2:
+            self._discount_late()
+            covariance_m2 = scaled(fit.covariance, factor.value * UNSEEN_REFLECTIONS)
+        position_um = moved(lines.position_um, fit.offset)
         clock_um = self._clock_um + int(1e6 * fit.clock(fit.members[0], lines.gradients, self._values))
         self.describe(solution, fit.members)
-        if not solution.dop or solution.dop[0] > _MOST_GDOP:
+        if not solution.dop or solution.dop[0] > _MOST_GDOP or horizontal_m2 > MOST_HORIZONTAL_SIGMA_M**2:
             solution.reason = POOR_GEOMETRY
         elif not passed:
             solution.reason = FAILED_TEST
