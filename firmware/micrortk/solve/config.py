@@ -38,8 +38,8 @@ PROFILES = {
     "large": _LARGE,
     "large-ulab": _LARGE,
     "host": Profile(
-        satellites=64, bands=3, ephemerides=None, ambiguities=48, searched=24, block_floats=40000, rounds=12,
-        attempts=5, search_steps=6000, joining_ms=0, extrapolation_ms=0, code_model_ms=0, atmosphere_gap_ms=0,
+        satellites=64, bands=3, ephemerides=None, ambiguities=48, searched=36, block_floats=40000, rounds=12,
+        attempts=7, search_steps=6000, joining_ms=0, extrapolation_ms=0, code_model_ms=0, atmosphere_gap_ms=0,
         prompt_slices=1000000,
     ),
 }  # fmt: skip

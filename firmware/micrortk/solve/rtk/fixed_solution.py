@@ -4,7 +4,12 @@ from micrortk.numeric.columns import add_scaled, multiply
 from micrortk.numeric.compiler import const
 from micrortk.numeric.least_squares import largest_first
 from micrortk.numeric.symmetric import trace
-from micrortk.solve.error_models import MOST_FIXED_VARIANCE_M2, VarianceFactor
+from micrortk.solve.error_models import (
+    IDLE_INTEGERS_MS,
+    MOST_FIXED_MISS_CYCLES,
+    MOST_FIXED_VARIANCE_M2,
+    VarianceFactor,
+)
 from micrortk.solve.rtk.signals import HELD, UNKNOWN
 
 TYPE_CHECKING = False
@@ -30,9 +35,11 @@ class FixedSolution:
 
     def reset(self) -> None:
         self.factor.reset()
+        self._good_ms = self._idle_epochs = 0
         self.doubt = 0  # Epochs in a row that spoke against the integers as a whole.
-        self.is_good = False  # The last epoch had a fix.
-        self.is_settled = False  # And nothing in it is on probation.
+        self.is_good = False  # The last epoch's position came from the integers,
+        self.is_precise = False  # is good to centimetres,
+        self.is_settled = False  # and has nothing on probation.
 
     def solve(self) -> bool:
         """Fit the phases that have integers. True if there are plenty and all agree."""
@@ -51,7 +58,7 @@ class FixedSolution:
         return fit.redundancy >= _SURE_REDUNDANCY and not fit.rejected and fit.passes(factor)
 
     def judge(self) -> bool:
-        """It is a fix if a wrong integer would show, none does, and the geometry gives centimetres."""
+        """The integers give the position if a wrong one would show, and none does."""
         signals, fit, factor = self._differences.signals, self._fit, self.factor.value
         self.is_good = self.is_settled = False
         if fit.redundancy < (2 if fit.rejected else 1):
@@ -61,24 +68,35 @@ class FixedSolution:
             return False
         self.factor.learn(fit, self._differences.last_ms)
         are_held = True
-        for slot in fit.members:
-            signals.strikes[slot] = 0
-            are_held &= signals.status[slot] == HELD
-        for slot in fit.rejected:
-            signals.strikes[slot] += 1
-            if signals.strikes[slot] >= _STRIKES:
-                signals.hold(slot, UNKNOWN, 0)
+        for slot in fit.members + fit.rejected:
+            is_off = abs(fit.residuals[slot]) > MOST_FIXED_MISS_CYCLES * signals.wavelength_m[slot]
+            if is_off or slot in fit.rejected:
+                signals.strikes[slot] += 1
+                if signals.strikes[slot] >= _STRIKES:
+                    signals.hold(slot, UNKNOWN, 0)
+            else:
+                signals.strikes[slot] = 0
+                are_held &= signals.status[slot] == HELD
         # Trouble shows in this epoch's residuals before the factor has learned of it.
         factor = max(factor, fit.chi_square / fit.redundancy)
-        self.is_good = fit.redundancy >= 2 and factor * trace(fit.covariance) < MOST_FIXED_VARIANCE_M2
-        self.is_settled = self.is_good and are_held
+        self.is_precise = factor * trace(fit.covariance) < MOST_FIXED_VARIANCE_M2
+        self.is_good = fit.redundancy >= 2 and (self.is_precise or are_held)
+        self.is_settled = self.is_good and are_held and self.is_precise
         return self.is_good
 
     def drop_if_refuted(self) -> None:
-        if self.doubt >= _STRIKES:
+        signals, now_ms = self._differences.signals, self._differences.last_ms
+        if self.is_good or not any(signals.status):
+            self._good_ms, self._idle_epochs = now_ms, 0
+        self._idle_epochs += 1
+        if not self.is_good:
+            self.factor.relax(now_ms)
+        if self.doubt >= _STRIKES or (
+            self._idle_epochs > _STRIKES and now_ms - self._good_ms > IDLE_INTEGERS_MS
+        ):
             self.doubt = 0
             self.is_good = self.is_settled = False
-            self._differences.signals.drop_integers()
+            signals.drop_integers()
 
     def round_others(self, slots: list[int], checks: int) -> None:
         """Hold those that lie near an integer at the fixed position `checks` times running.

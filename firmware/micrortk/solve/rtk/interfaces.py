@@ -12,10 +12,16 @@ class Prediction(Protocol):
     passing: list[Any]  # Former states that the ties name.
     ties: list[Equation]
 
+    def fade(self, factor: float) -> None: ...
+
 
 class Process(Protocol):
     def predict(self, prediction: Prediction, snapshot: Snapshot, elapsed_s: float) -> None:
         """Carry its states to the snapshot."""
+
+
+class Motion(Process, Protocol):
+    is_averaging: bool
 
 
 class AtmosphereModel(Process, Protocol):

@@ -6,9 +6,7 @@ The slow path, which finds those integers, is handed a snapshot whenever it is i
 """
 
 from micrortk.gnss.geodesy import difference_m, norm
-from micrortk.gnss.signals import GLONASS
 from micrortk.gnss.solution import BASE_MOVED, DGPS, FIXED, FLOAT, NO_BASE, Solution
-from micrortk.gnss.table import BAND_SHIFT
 from micrortk.numeric.columns import add_scaled, index_column
 from micrortk.numeric.compiler import const
 from micrortk.numeric.least_squares import Fit
@@ -17,22 +15,27 @@ from micrortk.solve.error_models import (
     ANTENNA_SIGMA_M,
     FEW_PHASES,
     HIGH_CLIMB_M,
+    IMPRECISE_FIX_FACTOR,
     LONG_BASELINE_M,
     LOWEST_FIXED_SINE,
     MEDIUM_BASELINE_M,
     MOST_FIXED_VARIANCE_M2,
+    MOVING_MPS,
     RESTLESS_IONOSPHERE,
+    UNSEEN_CODE_FACTOR,
     USUAL_ATMOSPHERE,
     WEATHER_PER_CLIMB,
     VarianceFactor,
     phase_drift_m,
     prediction_error_m,
+    unseen_phase_factor,
 )
 from micrortk.solve.rtk.ambiguities.slow_path import FEW_PHASES_GAP_MS, SlowPath
 from micrortk.solve.rtk.base.station import Base
 from micrortk.solve.rtk.differences import Differences
 from micrortk.solve.rtk.estimate import Estimate
 from micrortk.solve.rtk.fixed_solution import FixedSolution
+from micrortk.solve.rtk.glonass.bias import GlonassBias
 from micrortk.solve.rtk.modes.kinematic import Kinematic
 from micrortk.solve.rtk.signals import Signals, slot_of
 from micrortk.solve.rtk.slips import fit_step, restart_slipped
@@ -43,7 +46,6 @@ if TYPE_CHECKING:
     from micrortk.gnss.table import ObservationTable
     from micrortk.solve.config import Config
     from micrortk.solve.rtk.ambiguities.atmosphere import Atmosphere
-    from micrortk.solve.rtk.glonass_bias import Calibration
     from micrortk.solve.single.solver import SinglePoint
 
 _SETTLED_GAP_MS = const(10000)  # Once fixed, the float filter only keeps up: to audit, and to fall back on.
@@ -84,16 +86,16 @@ class Rtk:
                 from micrortk.solve.rtk.modes.motion import for_mode
 
                 self._motion = for_mode(config)
+        self._glonass = GlonassBias(signals, self.base, config.glonass_bias_m)
         self.slow = SlowPath(config, signals, self.fit, self._motion)
         self.reset()
 
     def reset(self) -> None:
-        for part in self.base, self._fixed, self._code_factor, self.slow:
+        for part in self.base, self._fixed, self._code_factor, self._glonass, self.slow:
             part.reset()
         self.differences.last_ms = 0
         self._atmosphere: Atmosphere | None = None
         self._is_long = False  # The fixed position is corrected for the atmosphere.
-        self._calibration: Calibration | None = None
         # Of the current epoch: the position by its codes, and the last one carried on by the change of phase.
         self._code: Estimate | None = None
         self._step: Estimate | None = None
@@ -132,7 +134,7 @@ class Rtk:
         is_estimated = self._is_long and self.slow.conditioned
         differences.form()
         self.weights.renew(self._baseline_m, 0 if is_estimated else USUAL_ATMOSPHERE * self._baseline_m)
-        self._compare_receivers()
+        self._glonass.compare(lines.table.station, base.station)
         self._code = self._step = None
         estimate = None if self._config.mode == "dgps" else self._follow_phases(solution, elapsed_s)
         estimate = estimate or self.differential()
@@ -161,22 +163,6 @@ class Rtk:
         slow.filter.atmosphere = self._atmosphere = Atmosphere(self._lines, is_long)
         self._is_long = is_long
 
-    def _compare_receivers(self) -> None:
-        """The GLONASS bias is known if given, and nil between receivers of one make or one declared bias."""
-        rover, base, bias_m = self._lines.table.station, self.base.station, self._config.glonass_bias_m
-        if self.base.glonass_biases_m or not base:
-            return
-        maker = rover.receiver[:3].upper()
-        is_same_make = (
-            maker == base.receiver[:3].upper() and len(maker) == 3 and maker not in "UNK NON N/A ---"
-        )
-        if bias_m is None and (
-            is_same_make or (rover.glonass_biases_m and rover.glonass_biases_m == base.glonass_biases_m)
-        ):
-            bias_m = 0
-        if bias_m is not None:
-            self.base.glonass_biases_m = {0: bias_m, 1: bias_m}
-
     def _estimate(self, quality: int, fit: Fit, factor: float) -> Estimate:
         return Estimate(
             quality, self._lines.position_um, fit.offset, scaled(fit.covariance, factor), fit.members
@@ -196,7 +182,7 @@ class Rtk:
                     self.signals.restart(slot)
                 return None
             factor.learn(fit, self._lines.now_ms)
-            self._code = self._estimate(DGPS, fit, factor.value)
+            self._code = self._estimate(DGPS, fit, UNSEEN_CODE_FACTOR * factor.value)
         return self._code
 
     def _follow_phases(self, solution: Solution, elapsed_s: float) -> Estimate | None:
@@ -216,7 +202,7 @@ class Rtk:
             differences.find_changes(code.offset_m, self.signals.weight)
             differences.lock(code.offset_m, code.slots, self.base.glonass_biases_m)
 
-        has_news = self._run_slow_path(not (is_held and fixed.is_settled))
+        has_news = self._run_slow_path(solution, not (is_held and fixed.is_settled))
         if has_news or self._code or not is_held:
             fixed.solve()
         estimate = self._judge_fix(elapsed_s)
@@ -234,15 +220,11 @@ class Rtk:
         signals, fixable = self.signals, []
         for slot in slots:
             is_low = self._is_long and self._lines.sin_elevation[slot // signals.bands] < LOWEST_FIXED_SINE
-            is_biased = (
-                signals.satellite(slot) >> 6 == GLONASS
-                and signals.rover_signal[slot] >> BAND_SHIFT not in self.base.glonass_biases_m
-            )
-            if signals.is_whole[slot] and not (is_low or is_biased):
+            if signals.is_whole[slot] and not is_low and self._glonass.allows(slot):
                 fixable.append(slot)
         return fixable
 
-    def _run_slow_path(self, is_searching: bool) -> bool:
+    def _run_slow_path(self, solution: Solution, is_searching: bool) -> bool:
         """Hand it a snapshot if it is idle and one is due. True if it has already finished."""
         now_ms, slow, phases = self._lines.now_ms, self.slow, self.differences.phases
         if slow.job:
@@ -256,8 +238,10 @@ class Rtk:
             return False
         self._check_against_codes(code)
         self._snapshot_ms = now_ms
+        self._glonass.choose_trial()
         slow.snapshot.take(phases, self._fixable(phases), self._profile.ambiguities, now_ms)
         slow.snapshot.code, slow.snapshot.phase_factor = code, self._fixed.factor.value
+        slow.snapshot.is_moving = norm(solution.velocity_mps or (0, 0, 0)) > MOVING_MPS
         step = self._step if self._covariance_m2 else None
         self._motion.note(
             slow.snapshot, step and Estimate(FLOAT, step.origin_um, step.offset_m, self._covariance_m2, [])
@@ -294,13 +278,19 @@ class Rtk:
         fixed.drop_if_refuted()
         if fixed.doubt or not fixed.is_good:
             return None
-        estimate = self._estimate(FIXED, fit, fixed.factor.value)
+        estimate, is_precise = self._estimate(FIXED, fit, fixed.factor.value), fixed.is_precise
         if self._is_long and conditioned:
             # The fit takes the atmosphere as known; the filter knows better. Distance excuses, height not.
             leniency = min(1 + 3 * (self._baseline_m - self._climb_m) / LONG_BASELINE_M, 4)
-            if trace(conditioned.covariance_m2) > leniency * MOST_FIXED_VARIANCE_M2:
-                return None
+            is_precise &= trace(conditioned.covariance_m2) < leniency * MOST_FIXED_VARIANCE_M2
             estimate.covariance_m2 = max(estimate.covariance_m2, conditioned.covariance_m2)
+        else:
+            estimate.covariance_m2 = scaled(estimate.covariance_m2, unseen_phase_factor(fixed.factor.value))
+        if not is_precise:  # Still better than the float filter's, but no centimetres.
+            estimate.quality, estimate.covariance_m2 = (
+                FLOAT,
+                scaled(estimate.covariance_m2, IMPRECISE_FIX_FACTOR),
+            )
         return estimate
 
     def _add_others(self, checks: int) -> None:
@@ -310,11 +300,7 @@ class Rtk:
                 others.append(slot)
         fixable = self._fixable(others)
         self._fixed.round_others(fixable, checks)
-        if len(others) - len(fixable) >= 4:
-            from micrortk.solve.rtk.glonass_bias import Calibration
-
-            self._calibration = self._calibration or Calibration(signals)
-            self._calibration.add(others, self.fit.offset, self.base.glonass_biases_m)
+        self._glonass.calibrate(others, self.fit.offset)
 
     def _float(self, step: Estimate | None) -> Estimate | None:
         """The float filter's last position, carried on by the change of phase since."""
@@ -345,7 +331,7 @@ class Rtk:
         solution.position_um, solution.covariance_m2 = estimate.position_um(), estimate.covariance_m2
         self._motion.refine(solution, self.slow)
         self._covariance_m2 = solution.covariance_m2
-        self._carried = self.slow.floating if estimate.quality == FLOAT else None
+        self._carried = self.slow.floating if estimate.quality == FLOAT and not self._fixed.is_good else None
         solution.covariance_m2 = widened(solution.covariance_m2, self._unseen_m(estimate.quality) ** 2)
         solution.age_s = self.differences.age_ms / 1000
         solution.base_identifier = self.base.station.identifier

@@ -4,9 +4,15 @@ import math
 
 from micrortk.gnss.geodesy import dot
 from micrortk.models.atmosphere.ionosphere import L1_WAVELENGTH_M, slant_factor
-from micrortk.numeric.columns import add_scaled, column
+from micrortk.numeric.columns import column
 from micrortk.numeric.compiler import const
-from micrortk.solve.error_models import QUIET_IONOSPHERE, WEATHER_PER_CLIMB, WEATHER_PER_METRE
+from micrortk.solve.error_models import (
+    ACTIVITY_PER_METRE,
+    QUIET_IONOSPHERE,
+    UNKNOWN_ACTIVITY,
+    WEATHER_PER_CLIMB,
+    WEATHER_PER_METRE,
+)
 from micrortk.solve.rtk.signals import UNKNOWN
 
 TYPE_CHECKING = False
@@ -25,7 +31,7 @@ _LEAST_SIGMA_M = 0.005
 _MOST_WEATHER_M = 0.06
 _GRADIENT_SHARE = const(40)  # The zenith delay differs so many times more than its gradients.
 _WEATHER_HEIGHT_M = const(3000)  # Most of the weather lies below.
-_FIRST_ACTIVITY = 1.5  # Times the quiet ionosphere.
+_LEAST_ACTIVITY = 0.5  # Times the quiet ionosphere.
 _MOST_ACTIVITY = const(10)
 _ACTIVITY_MEMORY_S = const(200)
 _FITTING_SCORE = 0.3  # Estimates are drawn towards zero, so a fitting prior leaves them well under one sigma.
@@ -45,7 +51,11 @@ class Atmosphere:
         self._mappings = (column(size), column(size), column(size)) if is_large else ()
         self._sigmas_m: dict[int, float] = {}
         self._weather_m = self._climb_m = 0.0
-        self.activity = self._assumed = _FIRST_ACTIVITY  # The second is what the filter's knowledge rests on.
+        self.activity = UNKNOWN_ACTIVITY
+        if lines.models.klobuchar.parameters:
+            delay_m, _ = lines.models.klobuchar.delay(lines.table.time_ns, lines.place, 0, math.pi / 2)
+            self.activity = max(_LEAST_ACTIVITY, min(ACTIVITY_PER_METRE * delay_m, _MOST_ACTIVITY))
+        self._assumed = self.activity  # What the filter's knowledge rests on.
 
     def note(self, baseline_m: float, climb_m: float) -> None:
         """The geometry, at the time of the snapshot."""
@@ -72,8 +82,7 @@ class Atmosphere:
     def predict(self, prediction: "Prediction", snapshot: "Snapshot", elapsed_s: float) -> None:
         if self.activity > self._assumed:
             # All that was inferred under too tight a prior is that much less certain.
-            for row in prediction.information.rows:
-                add_scaled(row, self._assumed / self.activity - 1, row)
+            prediction.fade(self._assumed / self.activity)
             self._assumed = self.activity
         self._assumed += (self.activity - self._assumed) * min(elapsed_s / _IONOSPHERE_MEMORY_S, 1)
         self._sigmas_m = {}
@@ -100,7 +109,7 @@ class Atmosphere:
         for state, sigma_m in self._sigmas_m.items():
             excess += (estimates[state] / sigma_m) ** 2 / len(self._sigmas_m)
         gain = min(excess, 2) * min(elapsed_s / _ACTIVITY_MEMORY_S, 0.2)
-        self.activity = max(1, min(_MOST_ACTIVITY, self.activity * (1 + gain)))
+        self.activity = max(_LEAST_ACTIVITY, min(_MOST_ACTIVITY, self.activity * (1 + gain)))
 
     def apply(self, snapshot: "Snapshot", estimates: "dict[Any, float]", known: "Container[int]") -> None:
         """Give the signals their delays, as estimated with the `known` ambiguities."""

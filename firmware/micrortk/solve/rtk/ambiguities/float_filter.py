@@ -8,10 +8,17 @@ It never takes in a fixed integer. So a wrong fix cannot spoil it, and it can au
 import math
 
 from micrortk.gnss.solution import FLOAT
+from micrortk.numeric.columns import add_scaled
 from micrortk.numeric.compiler import const
 from micrortk.numeric.information import Information
 from micrortk.numeric.symmetric import scaled, trace
-from micrortk.solve.error_models import CODE_MEMORY_S, LONG_CODE_MEMORY_S, PHASE_MEMORY_S
+from micrortk.solve.error_models import (
+    CODE_MEMORY_S,
+    FLOAT_MEMORY_S,
+    LONG_CODE_MEMORY_S,
+    MOVING_PHASE_MEMORY_S,
+    PHASE_MEMORY_S,
+)
 from micrortk.solve.rtk.estimate import Estimate
 from micrortk.solve.rtk.signals import slot_of
 
@@ -23,7 +30,7 @@ if TYPE_CHECKING:
     from micrortk.numeric.information import Equation, Work
     from micrortk.numeric.storage import Column
     from micrortk.solve.rtk.ambiguities.snapshot import Snapshot
-    from micrortk.solve.rtk.interfaces import AtmosphereModel, Process
+    from micrortk.solve.rtk.interfaces import AtmosphereModel, Motion
 
 # The states' keys. An ambiguity's is `Signals.ambiguity`, and a group's clock has the group's number.
 POSITION = ["x", "y", "z"]
@@ -35,7 +42,7 @@ _FARTHEST_FROM_CODES_M = const(20)  # With ten standard deviations: more than an
 
 
 class FloatFilter:
-    def __init__(self, block: "Column", motion: "Process") -> None:
+    def __init__(self, block: "Column", motion: "Motion") -> None:
         self.information = Information(block)
         self.draft = Information(block)  # The result of a step until it is accepted; free between updates.
         self.estimates: dict[Any, float] = {}
@@ -50,18 +57,27 @@ class FloatFilter:
     def reset(self) -> None:
         self.information.states, self._last_ms = [], 0
 
+    def fade(self, factor: float) -> None:
+        """Divide all standard deviations by the factor."""
+        for row in self.information.rows[: len(self.information.states)]:
+            add_scaled(row, factor - 1, row)
+
     def update(self, snapshot: "Snapshot") -> "Work[Estimate]":
         """Take in the snapshot. A phase that does not fit is taken out of it, and its signal restarted."""
         elapsed_s = (snapshot.now_ms - self._last_ms) / 1000
         self._last_ms = snapshot.now_ms
         self.states, self.passing, self.ties = [], [], []
+        is_long = self.atmosphere and self.atmosphere.is_large
+        if not (is_long or self.motion.is_averaging):
+            self.fade(1 / math.sqrt(1 + elapsed_s * snapshot.phase_factor / FLOAT_MEMORY_S))
         self.motion.predict(self, snapshot, elapsed_s)
         if self.atmosphere:
             self.atmosphere.predict(self, snapshot, elapsed_s)
         code = snapshot.code
-        memory_s = LONG_CODE_MEMORY_S if self.atmosphere and self.atmosphere.is_large else CODE_MEMORY_S
+        memory_s = LONG_CODE_MEMORY_S if is_long else CODE_MEMORY_S
         self.ties += _as_equations(code.offset_m, scaled(code.covariance_m2, max(1, memory_s / elapsed_s)))
-        phase_factor = snapshot.phase_factor * max(1, PHASE_MEMORY_S / elapsed_s)
+        memory_s = MOVING_PHASE_MEMORY_S if snapshot.is_moving else PHASE_MEMORY_S
+        phase_factor = snapshot.phase_factor * max(1, memory_s / elapsed_s)
 
         for attempt in range(_ATTEMPTS):
             states, clocks = [], []
@@ -89,8 +105,11 @@ class FloatFilter:
 
     def _equations(self, snapshot: "Snapshot", phase_factor: float) -> "Iterator[Equation]":
         yield from self.ties
+        groups = set()
         for slot in snapshot.slots:
-            if snapshot.ambiguity[slot] not in self.information.states:
+            # The prior fades like all else, so one ambiguity of each group gets it anew.
+            if snapshot.ambiguity[slot] not in self.information.states or snapshot.group[slot] not in groups:
+                groups.add(snapshot.group[slot])
                 yield ((snapshot.ambiguity[slot], 1),), 0, _LOOSE_CYCLES
         for slot in snapshot.slots:
             yield (

@@ -4,14 +4,20 @@ import math
 
 from micrortk.numeric.compiler import const
 from micrortk.numeric.integer_search import search
+from micrortk.numeric.symmetric import trace
 from micrortk.solve.error_models import (
+    BEST_FIXED_SIGMA_M,
+    CANDIDATE_ODDS,
     CONVINCING_ODDS,
+    EXTENDING_ODDS,
+    LASTING_MS,
+    LASTING_ODDS,
     MOST_FAILURE_RATE,
-    ODDS_WORTH_VALIDATING,
     PENALTY_PER_ATTEMPT,
     PENALTY_PER_FAILURE_RATE,
+    PENALTY_PER_LOG_MISFIT,
     PRIOR_FREEDOM,
-    UNUSED_PHASES_WEIGHT,
+    USUAL_FIXED_SIGMA_M,
 )
 from micrortk.solve.rtk.signals import slot_of
 
@@ -27,6 +33,9 @@ if TYPE_CHECKING:
     from micrortk.solve.rtk.ambiguities.snapshot import Snapshot
 
 _FAULTY_COST = const(20)  # For each ambiguity: even the best integers fit so badly only if a phase is faulty.
+# Two vectors mean the same place if they share so many integers, and so many more for each that differs.
+_FEWEST_SHARED = const(4)
+_SAME_PER_DIFFERENT = const(4)
 _MOST_SHARPNESS = 0.9  # No single phase may rule a fix out.
 
 
@@ -43,6 +52,11 @@ def evidence(found: "Candidates", open_directions: int) -> float:
     return freedom * math.log(ratio) / 2 - PENALTY_PER_FAILURE_RATE * found.failure_rate
 
 
+def misfit_penalty(found: "Candidates") -> float:
+    misfit = (found.cost + PRIOR_FREEDOM) / (len(found.best) + PRIOR_FREEDOM)
+    return PENALTY_PER_LOG_MISFIT * math.log(max(1, misfit))
+
+
 class Resolver:
     """After `resolve`: `integers` by slot, their `odds` and `ratio`, and whether a phase `is_faulty`."""
 
@@ -54,6 +68,20 @@ class Resolver:
         self.searched: list[int] = []  # The slots of the last search's candidates.
         self.odds = self.ratio = 0.0
         self.is_faulty = False
+        self.forget()
+
+    def forget(self) -> None:
+        # The best vector of the last searches, by ambiguity: since when, and when it was last found.
+        self._candidate: dict[int, float] = {}
+        self.convinced_ms = 0  # When it first convinced, if it has.
+        self._has_lasted = False
+        self._since_ms = self._confirmed_ms = self._searched_ms = 0
+
+    def begin(self) -> None:
+        """Once for each snapshot. A mere candidate that the last one did not confirm has not lasted."""
+        if self._confirmed_ms != self._searched_ms and not self.convinced_ms:
+            self.forget()
+        self._searched_ms = self._snapshot.now_ms
 
     def resolve(self, fixable: list[int], given: dict[int, float], attempts: int) -> "Work[bool]":
         """Fix as many as convince, on the strength of the `given` integers. `fixable` comes best first."""
@@ -62,7 +90,7 @@ class Resolver:
             if slot not in given and len(slots) < self._profile.searched:
                 slots.append(slot)
         open_directions = max(0, 3 - self._directions(given))
-        self.ratio, self.is_faulty = 0, False
+        self.ratio, self.is_faulty, best_odds = 0, False, 0.0
         for attempt in range(attempts):
             if self._directions(slots + list(given)) < 4:
                 break
@@ -73,11 +101,18 @@ class Resolver:
             if found:
                 self.ratio = max(self.ratio, found.ratio())
                 self.is_faulty |= found.cost > _FAULTY_COST * len(self.searched)
-                self.odds = evidence(found, open_directions) - PENALTY_PER_ATTEMPT * attempt
-                if self.odds > ODDS_WORTH_VALIDATING:
-                    self.odds += UNUSED_PHASES_WEIGHT * self._validate(fixable)
+                odds = evidence(found, open_directions) - PENALTY_PER_ATTEMPT * attempt
+                if odds > 0:
+                    odds += self._validate(fixable)
                     yield 200 + 20 * len(fixable)
-                if self.odds > CONVINCING_ODDS:
+                self.odds = odds
+                if odds > CANDIDATE_ODDS and not given:
+                    self.odds += self._steadiness(odds > best_odds) - misfit_penalty(found)
+                    best_odds = max(best_odds, odds)
+                is_kept = self.convinced_ms and odds > CANDIDATE_ODDS and self._has_lasted
+                if self.odds > (CONVINCING_ODDS if open_directions and not is_kept else EXTENDING_ODDS):
+                    if not (given or self.convinced_ms):
+                        self.convinced_ms = self._snapshot.now_ms
                     self.ratio, self.is_faulty = found.ratio(), False
                     return True
                 for slot, best, second in zip(self.searched, found.best, found.second):
@@ -121,6 +156,27 @@ class Resolver:
             self.integers.update(zip(self.searched, found.best))
         return found
 
+    def _steadiness(self, is_best: bool) -> float:
+        """The log odds that the integers gain by having lasted, and by the geometry in `_validate`."""
+        snapshot, now_ms = self._snapshot, self._snapshot.now_ms
+        offsets: dict[int, float] = {}  # By group, as the pivots may differ.
+        same = different = 0
+        for slot in sorted(self.integers):
+            if snapshot.ambiguity[slot] in self._candidate:
+                offset = self.integers[slot] - self._candidate[snapshot.ambiguity[slot]]
+                if snapshot.group[slot] in offsets:
+                    same += offset == offsets[snapshot.group[slot]]
+                    different += offset != offsets[snapshot.group[slot]]
+                offsets.setdefault(snapshot.group[slot], offset)
+        self._has_lasted = has_lasted = same >= _FEWEST_SHARED + _SAME_PER_DIFFERENT * different
+        odds = LASTING_ODDS * min(1, (now_ms - self._since_ms) / LASTING_MS) if has_lasted else 0
+        if is_best or has_lasted:
+            self._candidate, self._confirmed_ms = self.known(self.integers), now_ms
+            if not has_lasted:
+                self._since_ms, self.convinced_ms = now_ms, 0
+        sigma_m = math.sqrt(trace(self._fit.covariance)) if self._fit.redundancy >= 0 else 1
+        return odds - math.log(max(sigma_m, BEST_FIXED_SIGMA_M) / USUAL_FIXED_SIGMA_M)
+
     def known(self, integers: dict[int, float]) -> dict[int, float]:
         """By the filter's keys."""
         known = {}
@@ -134,14 +190,13 @@ class Resolver:
         At the right position they lie near whole cycles too; at a wrong one they lie anywhere.
         """
         snapshot, fit, values = self._snapshot, self._fit, self._snapshot.signals.scratch
-        if self._filter.atmosphere and self._filter.atmosphere.is_large:
-            return 0
         values[:] = snapshot.phase_m
         for slot, integer in self.integers.items():
             values[slot] -= integer * snapshot.wavelength_m[slot]
         fit.solve(sorted(self.integers), snapshot.gradients, values, snapshot.weight, snapshot.group, 0, 1)
         odds = 0.0
-        for slot in fixable:
+        is_corrected = self._filter.atmosphere and self._filter.atmosphere.is_large
+        for slot in () if is_corrected else fixable:
             if fit.redundancy >= 0 and slot not in self.integers and fit.predicts(slot):
                 radians_per_m = 2 * math.pi / snapshot.wavelength_m[slot]
                 variance_m2 = snapshot.phase_factor * (

@@ -4,7 +4,7 @@ from micrortk.gnss.solution import FIXED
 from micrortk.numeric.columns import add_scaled, column
 from micrortk.numeric.compiler import const
 from micrortk.numeric.integer_search import block_size
-from micrortk.solve.error_models import FEW_PHASES, HOLDING_ODDS, LONG_PROBATION_MS, PROBATION_MS
+from micrortk.solve.error_models import FEW_PHASES, HOLDING_ODDS, PROBATION_MS
 from micrortk.solve.rtk.ambiguities.float_filter import FloatFilter, has_strayed, position
 from micrortk.solve.rtk.ambiguities.resolution import Resolver
 from micrortk.solve.rtk.ambiguities.snapshot import Snapshot
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from micrortk.numeric.least_squares import Fit
     from micrortk.solve.config import Config
     from micrortk.solve.rtk.estimate import Estimate
-    from micrortk.solve.rtk.interfaces import Process
+    from micrortk.solve.rtk.interfaces import Motion
     from micrortk.solve.rtk.signals import Signals
 
 FEW_PHASES_GAP_MS = const(2000)
@@ -30,11 +30,11 @@ _AUDIT_MARGIN = const(8)  # The held integers may cost twice the best ones, and 
 class SlowPath:
     """Leaves its results in the signals.
 
-    A new integer is on probation: it is used, but searched for again at every update. Only when it
+    A new integer is on probation: it is used, but goes if a search prefers another place. Only when it
     has earned trust is it held, and are others searched on the strength of it.
     """
 
-    def __init__(self, config: "Config", signals: "Signals", fit: "Fit", motion: "Process") -> None:
+    def __init__(self, config: "Config", signals: "Signals", fit: "Fit", motion: "Motion") -> None:
         self._profile = profile = config.capacities()
         self._signals, self._resolution = signals, config.resolution
         self.snapshot = Snapshot(signals)
@@ -45,7 +45,6 @@ class SlowPath:
         # The phases' residuals at the `floating` position, and the ambiguities that they belong to.
         self.float_residual_m = column(signals.size)
         self.float_ambiguities: list[int] = []
-        self._is_static = config.mode == "static"
         self.reset()
 
     def reset(self) -> None:
@@ -57,6 +56,7 @@ class SlowPath:
     def forget(self) -> None:
         """All that the filter has gathered."""
         self.filter.reset()
+        self._resolver.forget()
         self.job: Work[None] | None = None  # While it is unfinished.
         self.floating: Estimate | None = None
         self.conditioned: Estimate | None = (
@@ -82,6 +82,7 @@ class SlowPath:
         snapshot, float_filter = self.snapshot, self.filter
         if self._resolution == "single-epoch":
             float_filter.reset()
+            self._resolver.forget()
         floating = yield from float_filter.update(snapshot)
         if has_strayed(floating, snapshot.code):
             float_filter.reset()
@@ -102,11 +103,14 @@ class SlowPath:
             is_searching |= yield from self._audit()
         if is_searching and self._resolution != "off":
             yield from self._search()
-        if self._is_static or (float_filter.atmosphere and float_filter.atmosphere.is_large):
+        if float_filter.motion.is_averaging or (float_filter.atmosphere and float_filter.atmosphere.is_large):
             yield from self._condition()
 
     def _search(self) -> "Work[None]":
         snapshot, resolver, given = self.snapshot, self._resolver, self.snapshot.held
+        if not any(self._signals.status):
+            resolver.convinced_ms = 0  # The fast path has refuted or lost its integers.
+        resolver.begin()
         if (yield from resolver.resolve(snapshot.fixable, given, self._profile.attempts)):
             self._turn = 0
         elif resolver.is_faulty:
@@ -114,12 +118,19 @@ class SlowPath:
         if not given or len(resolver.integers) > 2 * len(given):
             self.ratio = resolver.ratio
             self._searched_ms = self._audited_ms = snapshot.now_ms
-        integers, odds = resolver.integers, resolver.odds
+        integers, odds = resolver.integers, resolver.odds if resolver.integers else 0
         # The best signals are all high, so a first fix takes in those that its search had no room for.
         is_first = integers and not given and len(snapshot.fixable) > self._profile.searched
         if is_first and (yield from resolver.resolve(snapshot.fixable, integers, self._profile.attempts)):
             integers = resolver.integers
-        self._adopt(integers, odds)
+        is_holding = self._resolution == "hold" and (given or resolver.convinced_ms)
+        if integers or not is_holding:  # A search that decides nothing leaves a probation running.
+            self._adopt(integers)
+        if is_holding and (
+            given or odds > HOLDING_ODDS or snapshot.now_ms - resolver.convinced_ms >= PROBATION_MS
+        ):
+            for slot, status in enumerate(self._signals.status):
+                self._signals.status[slot] = status and HELD
         resolver.integers = {}
 
     def _without_suspect(self) -> list[int]:
@@ -134,9 +145,8 @@ class SlowPath:
                 slots.append(slot)
         return slots
 
-    def _adopt(self, integers: dict[int, float], odds: float) -> None:
-        snapshot, signals, atmosphere = self.snapshot, self._signals, self.filter.atmosphere
-        probation_ms = LONG_PROBATION_MS if atmosphere and atmosphere.is_large else PROBATION_MS
+    def _adopt(self, integers: dict[int, float]) -> None:
+        snapshot, signals = self.snapshot, self._signals
         # A held integer that the filter lacks cannot stay if its group now counts from another pivot.
         refounded = set()
         for slot in integers:
@@ -147,15 +157,7 @@ class SlowPath:
             status = signals.status[slot]
             if not snapshot.is_current(slot) or (status == HELD and snapshot.group[slot] not in refounded):
                 continue
-            if slot not in integers:
-                signals.hold(slot, UNKNOWN, 0)
-                continue
-            if status != ON_PROBATION or signals.integer[slot] != integers[slot]:
-                signals.hold(slot, ON_PROBATION, integers[slot])
-                signals.found_ms[slot] = snapshot.now_ms
-            has_served = snapshot.now_ms - signals.found_ms[slot] >= probation_ms
-            if self._resolution == "hold" and (odds > HOLDING_ODDS or has_served):
-                signals.status[slot] = HELD
+            signals.hold(slot, ON_PROBATION if slot in integers else UNKNOWN, integers.get(slot, 0))
 
     def _audit(self) -> "Work[bool]":
         """Search the held integers afresh. If the float filter clearly prefers others, drop them: True."""

@@ -24,7 +24,7 @@ _LEAST_DISPLACEMENT_M = 0.1
 
 
 class BaseWatch:
-    """Codes show a wrong position to within metres. Phases show a move of the antenna to within a decimetre."""
+    """Codes show a wrong position to within metres, and phases a move of the antenna to a decimetre."""
 
     def __init__(self, single: "SinglePoint") -> None:
         self._single = single
@@ -78,7 +78,7 @@ class BaseWatch:
         return None
 
     def check_phases(self, signals: "Signals", slots: list[int]) -> None:
-        """`signals.scratch` has what the base's phase in each of these slots has changed by, less their median."""
+        """`signals.scratch` has the change of the base's phase in these slots, less the median."""
         lines, steps_m = self._single.lines, signals.scratch
         least_m = _LEAST_STEP_M + _STEP_PER_S * abs(lines.now_ms - signals.base_ms[slots[0]]) / 1000
         moving = 0

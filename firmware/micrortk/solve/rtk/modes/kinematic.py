@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 
 class Kinematic:
+    is_averaging = False  # The float filter's memory adds to a fixed position.
+
     def note(self, snapshot: "Snapshot", step: "Estimate | None") -> None:
         """At the time of a snapshot. `step` is the last position, carried on by the phases."""
 

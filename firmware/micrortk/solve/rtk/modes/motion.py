@@ -32,6 +32,7 @@ def for_mode(config: "Config") -> Kinematic:
 class Static(Kinematic):
     """The position stays in the filter, whose average is the answer."""
 
+    is_averaging = True
     _origin_um = (0, 0, 0)
 
     def predict(self, prediction: "Prediction", snapshot: "Snapshot", elapsed_s: float) -> None:

@@ -1,0 +1,1 @@
+"""The phase bias between receivers that GLONASS's many frequencies bring."""
