@@ -145,8 +145,6 @@ def _check_direction(direction: str, config: Config) -> None:
         return
     if config.capacities().ephemerides:
         raise UserError(f"a board solves forward only; leave out --profile or --direction {direction}")
-    if config.mode.startswith("ppp"):
-        raise UserError(f"PPP is solved forward only; leave out --direction {direction}")
     if config.corrections != "none":
         raise UserError(
             f"SBAS and SSR corrections can only be applied forward; leave out --direction {direction}, "

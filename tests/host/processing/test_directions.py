@@ -186,7 +186,7 @@ def test_backward_has_a_base_from_its_first_epoch(tmp_path, choices, scenario, f
     assert first.velocity_mps == pytest.approx(truth[first.tag_ns].velocity_mps, abs=0.3)
 
 
-@pytest.mark.parametrize("choices", [{"profile": "pico"}, {"corrections": "sbas"}, {"mode": "ppp-static"}])
+@pytest.mark.parametrize("choices", [{"profile": "pico"}, {"corrections": "sbas"}])
 def test_what_runs_only_forward_is_refused(tmp_path, choices):
     session, _ = recorded(tmp_path, choices, duration_s=2, systems="G")
     with pytest.raises(UserError, match="forward"):
