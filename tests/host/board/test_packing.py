@@ -157,7 +157,9 @@ def test_the_packed_rover_joins_wifi_and_asks_a_caster(libraries, unix_micropyth
 
 def test_every_packed_module_loads_and_has_what_others_import(libraries, packed_sources, unix_micropython):
     def can_load(name):
-        return "viper_" not in name and "with_numpy" not in name  # They need a Pico, and ulab.
+        return (
+            "viper_" not in name and "with_numpy" not in name and "ulab" not in name
+        )  # They need a Pico, and ulab.
 
     names = {path: ".".join(("micrortk", *path.with_suffix("").parts)) for path in packed_sources}
     imports = set()

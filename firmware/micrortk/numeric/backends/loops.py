@@ -13,7 +13,12 @@ else:
     try:
         from micrortk.numeric.backends.viper_floats import clear_words, gather_words, multiply_add
     except (ImportError, SyntaxError, ValueError):  # No viper emitter, or machine code of another processor.
-        from micrortk.numeric.backends.plain import clear_words, gather_words, multiply_add
+        from micrortk.numeric.backends.plain import clear_words, gather_words
+
+        try:
+            from micrortk.numeric.backends.ulab_floats import multiply_add
+        except ImportError:
+            from micrortk.numeric.backends.plain import multiply_add
 
 _scalar = zeros("f", 1)  # A factor on its way in, or a sum on its way out.
 
@@ -105,3 +110,12 @@ def reflect(
     add_run(blend, spread, -1 / (size * (head + size)), blend, 0, lead, 1)
     for start in range(0, height * width, width):
         multiply_add(block, start, 1, block, block, start + lead, 0, blend, spread, 1, lead)
+
+
+if not TYPE_CHECKING:
+    try:
+        import ulab  # noqa: F401  # First, as a file that fails to load leaves its names on the heap.
+
+        from micrortk.numeric.backends.with_ulab import inner, reflect  # noqa: F401
+    except ImportError:
+        pass
