@@ -74,6 +74,7 @@ class Information:
             if state not in order and state not in known:
                 order.append(state)
         width = len(order) + 1
+        height = len(self.block) // width
         self.reserve(width - 1)
         for row in self.rows[: width - 1]:
             clear(row)
@@ -99,8 +100,9 @@ class Information:
             else:
                 sum_by_group(target, targets, before.rows[index], factors)
             yield 10 if is_in_place else 18 + (index >> 2)
-            if (self._waiting + 1) * width > len(self.block):
+            if self._waiting == height:
                 yield from self._absorb(blend)
+                clear(self.block)
         for terms, value, sigma in equations:
             lead = 0
             for state, _ in terms:
@@ -111,8 +113,9 @@ class Information:
             for state, coefficient in terms:
                 target[start + places[state]] = coefficient / sigma
             yield 14 + 4 * len(terms)
-            if (self._waiting + 1) * width > len(self.block):
+            if self._waiting == height:
                 yield from self._absorb(blend)
+                clear(self.block)
         yield from self._absorb(blend)
         self.states = states
 
@@ -133,7 +136,6 @@ class Information:
                 yield 16 + height * (14 + state) // 5
             for start in range(0, height * width, width):
                 self.misfit += self.block[start] * self.block[start]
-            clear(self.block)
             self._waiting = 0
 
     def take_over(self, other: "Information") -> None:

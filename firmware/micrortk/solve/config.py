@@ -8,6 +8,7 @@ class Profile:
 
     satellites = 16
     bands = 2
+    satellites_per_s = 130  # Of rover and moving base together: a high rate leaves slots unused.
     ephemerides: int | None = 36  # Satellites, with one each. None: all are kept.
     ambiguities = 22  # In the float filter; further signals join a fix by rounding.
     searched = 18  # Ambiguities in one integer search.
@@ -19,9 +20,10 @@ class Profile:
     extrapolation_ms = 2000  # Between exact evaluations of a range.
     code_model_ms = 10000  # Between evaluations of the ionosphere's model.
     atmosphere_gap_ms = 2000  # Between updates of a float filter that estimates the atmosphere.
-    # Slices of slow work: in a second of GNSS time; used up by each rover epoch; done before each answer.
-    slices_per_s = 110
-    slices_per_epoch = 10
+    # Slices of slow work: in a second of GNSS time; used up by a rover epoch with all slots in use; done
+    # before each answer. One takes a Pico 5 ms.
+    slices_per_s = 170
+    slices_per_epoch = 20
     prompt_slices = 0
 
     def __init__(self, **numbers: int | None) -> None:
@@ -30,28 +32,22 @@ class Profile:
 
 
 _LARGE = Profile(
-    satellites=24, bands=3, ephemerides=56, ambiguities=36, searched=24, rounds=6, slices_per_s=300
-)
+    satellites=24, satellites_per_s=170, bands=3, ephemerides=56, ambiguities=36, searched=24, rounds=6,
+    slices_per_s=250, slices_per_epoch=30,
+)  # fmt: skip
 PROFILES = {
     "pico": Profile(),
-    "esp32": Profile(slices_per_s=160),
+    "esp32": Profile(
+        satellites=12, ephemerides=24, ambiguities=18, searched=14, slices_per_s=200, slices_per_epoch=17
+    ),
     "large": _LARGE,
     "large-ulab": _LARGE,
     "host": Profile(
         satellites=64, bands=3, ephemerides=None, ambiguities=48, searched=36, block_floats=40000, rounds=12,
         attempts=7, search_steps=6000, joining_ms=0, extrapolation_ms=0, code_model_ms=0, atmosphere_gap_ms=0,
-        prompt_slices=1000000,
+        satellites_per_s=100000, prompt_slices=1000000,
     ),
 }  # fmt: skip
-
-_CHOICES = {
-    "mode": MODES,
-    "profile": tuple(PROFILES),
-    "resolution": ("hold", "continuous", "single-epoch", "off"),
-    "ionosphere": ("broadcast", "free", "off"),
-    "troposphere": ("saastamoinen", "hopfield", "off"),
-    "corrections": ("none", "sbas", "ssr", "ssr-mass-centre"),
-}
 
 
 class Config:
@@ -76,11 +72,19 @@ class Config:
     diagnostics = False  # Fill in Solution.sky.
 
     def __init__(self, **choices: object) -> None:
+        words = {
+            "mode": MODES,
+            "profile": tuple(PROFILES),
+            "resolution": ("hold", "continuous", "single-epoch", "off"),
+            "ionosphere": ("broadcast", "free", "off"),
+            "troposphere": ("saastamoinen", "hopfield", "off"),
+            "corrections": ("none", "sbas", "ssr", "ssr-mass-centre"),
+        }
         for name, value in choices.items():
             if name[0] == "_" or not hasattr(Config, name):
                 raise ValueError("no setting named " + name)
-            if name in _CHOICES and value not in _CHOICES[name]:
-                raise ValueError("%s must be one of: %s" % (name, ", ".join(_CHOICES[name])))
+            if name in words and value not in words[name]:
+                raise ValueError("%s must be one of: %s" % (name, ", ".join(words[name])))
             setattr(self, name, value)
         if not self.systems or any(letter not in "GRECJS" for letter in self.systems):
             raise ValueError("systems must be letters out of GRECJS")

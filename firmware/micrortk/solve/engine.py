@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 
 _ROVER = const(0)
 _BASE = const(1)
-_NEW_ORBIT_SLICES = const(4)
+_NEW_ORBIT_SLICES = const(11)
+_FEWEST_SATELLITES = const(8)  # Whatever the rate.
 _SAME_EPOCH_MS = const(5)
 _OVERTAKEN_MS = const(10000)  # An epoch further back than this starts a new run.
 # The solver counts milliseconds from a day before its first epoch, in 32 bits.
@@ -53,7 +54,7 @@ class Engine:
         self._direction = -1 if backward else 1
         self._decoders: list[Decoder | None] = [None, None]
         self._tables: list[ObservationTable | None] = [None, None]  # For epochs that come as records.
-        self._start_ns = self._last_ms = self._slices_due = 0
+        self._start_ns = self._last_ms = self._slices_due = self._slices_owed = 0
         self._interval_ms = 30000
         self._offered_base: Epoch | ObservationTable | None = None  # The latest, admitted or not.
         self._rendezvous: Rendezvous | None = None
@@ -184,14 +185,23 @@ class Engine:
         profile, rtk = self.config.capacities(), self.solver.rtk
         # Epochs that an overloaded board skipped earn nothing.
         self._interval_ms = interval_ms = min(elapsed_ms, self._interval_ms * 5 // 4)
-        spare = (
-            interval_ms * profile.slices_per_s // 1000 - profile.slices_per_epoch - _NEW_ORBIT_SLICES * joins
+        satellites = self.solver.satellites
+        affordable = profile.satellites_per_s * interval_ms // (2000 if self._rendezvous else 1000)
+        satellites.limit = min(satellites.capacity, max(affordable, _FEWEST_SATELLITES))
+        # Half of an epoch's time does not depend on the satellites.
+        used = (
+            profile.slices_per_epoch * (satellites.capacity + satellites.limit) // (2 * satellites.capacity)
         )
+        # A base's epoch takes as long, and a static base's follows each whole second.
+        if self._rendezvous or (time_ns // 1000000 + 50) % 1000 < interval_ms:
+            used *= 2
+        spare = (
+            interval_ms * profile.slices_per_s // 1000 - used - _NEW_ORBIT_SLICES * joins - self._slices_owed
+        )
+        self._slices_owed = min(max(-spare, 0), profile.slices_per_epoch)
         if rtk and rtk.is_settled():
             spare //= 3  # Nothing is urgent.
-        # A base's epoch follows each whole second, and needs the time.
-        after_second = (time_ns // 1000000 + 50) % 1000 < interval_ms
-        self._slices_due = spare - profile.slices_per_epoch * 2 // 3 if after_second else max(spare, 1)
+        self._slices_due = max(spare, 1)
 
     def work(self) -> bool:
         """Do a slice of the slow path if one is due. Only the time of an answer depends on calling this."""

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from micrortk.solve.rtk.solver import Rtk
     from micrortk.solve.single.smoothing import Smoother
 
+_LOCATING_GAP_MS = const(900)
 _MOST_LEAP_M = const(25)
 _LONGEST_PREDICTION_S = const(5)
 _CLOSE_PREDICTION_S = 2.5  # For so long after a relative position, the prediction saves the single one.
@@ -54,6 +55,7 @@ class Solver:
         self._ppp: Ppp | None = None
         self._smoother: Smoother | None = None
         self._last: Solution | None = None  # With a position.
+        self._located_ms = 0  # By its own codes.
         if is_ppp:
             from micrortk.solve.ppp import solver as ppp
 
@@ -98,13 +100,17 @@ class Solver:
             last
             and last.quality in (FIXED, FLOAT, DGPS)
             and abs(step_s) < _CLOSE_PREDICTION_S
-            and not last.baseline_m  # A moving base's own error may lead anywhere.
+            # A moving base's own error may lead anywhere.
+            and (not last.baseline_m or now_ms - self._located_ms < _LOCATING_GAP_MS)
         )
         if is_predicted and predicted_um:
             lines.view(predicted_um, False)
             is_located = len(lines.visible) >= 4
         else:
-            is_located = single.locate(predicted_um)
+            self._located_ms = now_ms
+            # From the base it is a step or two, and from the Earth's centre six.
+            start_um = None if predicted_um or not rtk else rtk.base.position_um
+            is_located = bool(start_um and single.locate(start_um)) or single.locate(predicted_um)
         for slot in lines.slots:
             self.satellites.seen_ms[slot] = now_ms
         if not is_located:

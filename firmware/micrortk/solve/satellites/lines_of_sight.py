@@ -31,6 +31,7 @@ _GM_M3PS2 = 3.986005e14
 _SCALE_HEIGHT_M = const(8400)  # Over which the troposphere's delay falls to 1/e.
 _LONGEST_STEP_M = const(15)  # Of the receiver, for an extrapolation.
 _MOST_CODE_STEP_M2 = 9e12  # 10 ms, more than any receiver's clock jumps: the code is false.
+_FEWEST_TO_EXTRAPOLATE = const(7)  # Fewer satellites leave time, and their geometry magnifies every error.
 _MOST_ORBIT_SHIFT_M = const(50)  # Between two ephemerides that are both right.
 
 
@@ -80,7 +81,8 @@ class LinesOfSight:
             self._time_ns = 0  # One of the two times is false, so nothing may be extrapolated.
         elif now_ms > self.now_ms:  # Derivatives pay only if they serve for several epochs.
             interval_ms, reach_ms = now_ms - self.now_ms, self._reach_ms
-            self._life_ms = reach_ms + interval_ms if 2 * interval_ms <= reach_ms else 0
+            pays = 2 * interval_ms <= reach_ms and self.satellites.count >= _FEWEST_TO_EXTRAPOLATE
+            self._life_ms = reach_ms + interval_ms if pays else 0
         self.table, self.now_ms = table, now_ms
         rows, lower_rows, sums, place_of = (
             self.rows,

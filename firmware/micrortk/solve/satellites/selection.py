@@ -19,6 +19,7 @@ _PER_PHASE = const(8)
 _STRONG_DBHZ = const(42)  # Beyond it stronger only means higher, and geometry needs low satellites too.
 _MARGIN = const(7)  # A newcomer must be this much better, so that the choice does not thrash.
 
+_HURRIED_JOINING = const(2)  # Times the usual gap, at a rate that leaves no time for all slots.
 _FORGET_AFTER_MS = const(10000)
 _LOW_PAUSE_MS = const(120000)  # Before a satellite that was under the mask is tried again.
 _NO_ORBIT_PAUSE_MS = const(1000)
@@ -50,6 +51,10 @@ class Selection:
         if now_ms < self._due_ms:
             return
         merits = self._merits(table)
+        if satellites.limit < satellites.capacity:
+            joining_ms *= _HURRIED_JOINING
+        if satellites.count > satellites.limit:
+            self._leave(satellites.place_of[self._weakest(merits) & 511] - 1)
         self.heard = len(merits)
         self._models.broadcast.in_view = list(merits)
         paused = self._paused_until_ms
@@ -84,13 +89,16 @@ class Selection:
                 allowance = 1
             satellites.join(satellite, now_ms)
         # Ranking takes time too, so it is rare while nothing changes.
-        turns = 15 if satellites.wanted() else 1 if satellites.joins > joins or satellites.count < 4 else 5
+        turns = (
+            15 if satellites.wanted() else 1 if satellites.count < 5 else 2 if satellites.joins > joins else 5
+        )
         self._due_ms = now_ms + turns * joining_ms
 
     def _weakest(self, merits: dict[int, int]) -> int:
         weakest = 1 << 20
         for satellite in self._lines.satellites.satellite:
-            weakest = min(weakest, merits.get(satellite, 0) | satellite)
+            if satellite:
+                weakest = min(weakest, merits.get(satellite, 0) | satellite)
         return weakest
 
     def _leave(self, slot: int) -> None:

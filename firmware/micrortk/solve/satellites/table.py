@@ -19,6 +19,7 @@ class Satellites:
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
         self.count = 0
+        self.limit = capacity  # How many there is time for.
         self.joins = 0  # Since the start.
         self.satellite = zeros("H", capacity)  # Zero in a free slot.
         self.place_of = bytearray(_SATELLITE_NUMBERS)  # By satellite: its slot plus one, or zero.
@@ -50,7 +51,7 @@ class Satellites:
 
     def wanted(self) -> bytearray | None:
         """For `Decoder.wanted`. A satellite that takes another's slot can wait for the next epoch."""
-        return self.place_of if self.count == self.capacity else None
+        return self.place_of if self.count >= self.limit else None
 
     def hide_unwanted(self, table: "ObservationTable") -> None:
         """So that it makes no difference whether a decoder has left them out."""

@@ -1,4 +1,4 @@
-"""A base on the move: placed by its own codes at every epoch, so that only the baseline is precise."""
+"""A base on the move: placed by its own codes and Doppler, so that only the baseline is precise."""
 
 import math
 
@@ -26,6 +26,7 @@ _FIXED_LENGTH_SIGMA_M = 0.003  # and for a fix.
 _LENGTH_SLACK_M = 0.03  # With four standard deviations: beyond it a fix has not the known length.
 _SAME_INSTANT_NS = const(50000000)
 _OVERTAKEN_MS = const(10000)
+_LOCATING_GAP_MS = const(900)  # For so long Doppler carries the base on, as well as its codes would place it.
 
 
 class Rendezvous:
@@ -68,23 +69,41 @@ class MovingBase(Base):
     def reset(self) -> None:
         super().reset()
         self.solution = Solution(0)  # Its own single one, of the latest epoch.
+        self._located_ms = 0  # By its codes.
 
     def admits(self, station: "Station", time_ms: int) -> bool:
         return not 0 <= self.time_ms - time_ms < _OVERTAKEN_MS
 
     def locate(self) -> None:
-        single, solution = self.single, Solution(self.time_ns)
-        if self.solution.position_um and self.solution.tag_ns == self.time_ns and self.position_um:
+        single, last, solution = self.single, self.solution, Solution(self.time_ns)
+        if last.position_um and last.tag_ns == self.time_ns and self.position_um:
             self.lines.view(self.position_um, False)  # Residuals of this epoch count from there already.
             return
-        guess_um = self.carried_um(self.time_ns, None) if self.solution.position_um else None
-        if single.locate(guess_um):
-            single.report(solution)
-            single.doppler.find_velocity(solution)
+        guess_um = (
+            self.carried_um(self.time_ns + last.time_ns - last.tag_ns, None) if last.position_um else None
+        )
+        if guess_um and last.velocity_mps and 0 < self.time_ms - self._located_ms < _LOCATING_GAP_MS:
+            self._carry(solution, guess_um)
+        if not solution.position_um:
+            self._located_ms = self.time_ms
+            if single.locate(guess_um):
+                single.report(solution)
+                single.doppler.find_velocity(solution)
+            if solution.position_um:
+                self.lines.view(solution.position_um, False)
         self.solution, self.position_um = solution, solution.position_um
         self.problem = None if self.position_um else NO_BASE
-        if self.position_um:
-            self.lines.view(self.position_um, False)
+
+    def _carry(self, solution: Solution, position_um: tuple[int, int, int]) -> None:
+        """Take that position, if this epoch's Doppler is sound too."""
+        lines = self.lines
+        lines.view(position_um, False)
+        self.single.doppler.find_velocity(solution)
+        if solution.velocity_mps:
+            solution.position_um, solution.covariance_m2 = position_um, self.solution.covariance_m2
+            slot = self.single.fit.members[0]  # Any one code gives the clock to a tenth of a microsecond.
+            clock_um = lines.table.code_um[lines.rows[slot]] - lines.predicted_um[slot]
+            solution.time_ns -= clock_um * 1000 // 299792458
 
     def learn_drifts(self, slots: list[int]) -> None:
         """Its residuals follow the errors of its own position, which do not drift steadily."""
