@@ -150,7 +150,7 @@ class Engine:
 
             table = self._tables[receiver] = self._tables[receiver] or ObservationTable()
             epoch = fill(table, epoch)
-        self.solver.satellites.hide_unwanted(epoch)
+        self.solver.satellites.hide_unwanted(epoch, receiver == _BASE)
         return epoch
 
     def _solve(self, table: ObservationTable | None) -> Solution | None:
@@ -175,26 +175,27 @@ class Engine:
         joins = satellites.joins
         self.solver.solve(table, solution, now_ms)
         self._grant_slices(table.time_ns, abs(elapsed_ms), satellites.joins - joins)
-        for decoder in self._decoders:
+        for receiver, decoder in enumerate(self._decoders):
             if decoder:
-                decoder.wanted = satellites.wanted()
+                decoder.wanted = satellites.wanted(receiver == _BASE)
         return solution
 
     def _grant_slices(self, time_ns: int, elapsed_ms: int, joins: int) -> None:
         """By the data alone, so that it does not matter when the base's bytes were read."""
         profile, rtk = self.config.capacities(), self.solver.rtk
         # Epochs that an overloaded board skipped earn nothing.
-        self._interval_ms = interval_ms = min(elapsed_ms, self._interval_ms * 5 // 4)
+        self._interval_ms = interval_ms = min(elapsed_ms, self._interval_ms * 9 // 8)
         satellites = self.solver.satellites
         affordable = profile.satellites_per_s * interval_ms // (2000 if self._rendezvous else 1000)
         satellites.limit = min(satellites.capacity, max(affordable, _FEWEST_SATELLITES))
+        satellites.is_hurried = interval_ms <= profile.joining_ms
         # Half of an epoch's time does not depend on the satellites.
         used = (
             profile.slices_per_epoch * (satellites.capacity + satellites.limit) // (2 * satellites.capacity)
         )
-        # A base's epoch takes as long, and a static base's follows each whole second.
+        # A static base's epoch follows each whole second.
         if self._rendezvous or (time_ns // 1000000 + 50) % 1000 < interval_ms:
-            used *= 2
+            used += used * 2 // 3 if satellites.wanted(True) else used
         spare = (
             interval_ms * profile.slices_per_s // 1000 - used - _NEW_ORBIT_SLICES * joins - self._slices_owed
         )

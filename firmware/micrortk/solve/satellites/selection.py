@@ -43,11 +43,14 @@ class Selection:
         self.heard = 0  # Satellites of the chosen systems, with an orbit or not.
         self.base_table: ObservationTable | None = None
         self._paused_until_ms: dict[int, int] = {}
-        self._last_ms = self._due_ms = 0
+        self._last_ms = self._gap_ms = self._due_ms = 0
 
     def revise(self, table: "ObservationTable", now_ms: int) -> None:
         satellites, joining_ms = self._lines.satellites, self._joining_ms
         last_ms, self._last_ms = self._last_ms, now_ms
+        # One long gap may be epochs that an overloaded board lost, and then it has no time to spare.
+        spare_ms = min(now_ms - last_ms, self._gap_ms) if last_ms else _FORGET_AFTER_MS
+        self._gap_ms = now_ms - last_ms if last_ms else 0
         if now_ms < self._due_ms:
             return
         merits = self._merits(table)
@@ -62,7 +65,7 @@ class Selection:
             if paused[satellite] <= now_ms:
                 del paused[satellite]
         for slot, satellite in enumerate(satellites.satellite):
-            is_low = satellites.wanted() and slot in self._lines.slots and slot not in self._lines.visible
+            is_low = satellites.is_full() and slot in self._lines.slots and slot not in self._lines.visible
             if is_low:
                 paused[satellite] = now_ms + _LOW_PAUSE_MS
             unseen_ms = (last_ms if satellite in merits else now_ms) - satellites.seen_ms[slot]
@@ -70,15 +73,13 @@ class Selection:
                 self._leave(slot)
 
         # Each newcomer's orbit takes a board some time to set up.
-        allowance = (
-            max(1, min(now_ms - last_ms, _FORGET_AFTER_MS) // joining_ms) if joining_ms else len(merits)
-        )
+        allowance = max(1, min(spare_ms, _FORGET_AFTER_MS) // joining_ms) if joining_ms else len(merits)
         joins = satellites.joins
         for merit in sorted(merits.values(), reverse=True):
             satellite = merit & 511
             if satellites.place_of[satellite] or satellite in paused:
                 continue
-            weakest = satellites.wanted() and self._weakest(merits)
+            weakest = satellites.is_full() and self._weakest(merits)
             if satellites.joins - joins >= allowance or (weakest and weakest + (_MARGIN + 1 << 9) > merit):
                 break
             if not self._models.orbits.state(satellite, table.time_ns - _FLIGHT_NS):
@@ -89,9 +90,8 @@ class Selection:
                 allowance = 1
             satellites.join(satellite, now_ms)
         # Ranking takes time too, so it is rare while nothing changes.
-        turns = (
-            15 if satellites.wanted() else 1 if satellites.count < 5 else 2 if satellites.joins > joins else 5
-        )
+        turns = 2 if satellites.joins > joins or satellites.count > satellites.limit else 5
+        turns = 15 if satellites.count == satellites.limit else 1 if satellites.count < 5 else turns
         self._due_ms = now_ms + turns * joining_ms
 
     def _weakest(self, merits: dict[int, int]) -> int:

@@ -20,6 +20,7 @@ class Satellites:
         self.capacity = capacity
         self.count = 0
         self.limit = capacity  # How many there is time for.
+        self.is_hurried = False  # The rover's epochs come as fast as satellites can join.
         self.joins = 0  # Since the start.
         self.satellite = zeros("H", capacity)  # Zero in a free slot.
         self.place_of = bytearray(_SATELLITE_NUMBERS)  # By satellite: its slot plus one, or zero.
@@ -49,13 +50,17 @@ class Satellites:
         for forget in self.on_leave:
             forget(slot)
 
-    def wanted(self) -> bytearray | None:
-        """For `Decoder.wanted`. A satellite that takes another's slot can wait for the next epoch."""
-        return self.place_of if self.count >= self.limit else None
+    def is_full(self) -> bool:
+        return self.count >= self.limit
 
-    def hide_unwanted(self, table: "ObservationTable") -> None:
+    def wanted(self, is_base: bool) -> bytearray | None:
+        """For `Decoder.wanted`. With it, a satellite that joins waits for that receiver's next epoch."""
+        is_short_of_time = self.limit < self.capacity if is_base else self.is_hurried
+        return self.place_of if is_short_of_time or self.is_full() else None
+
+    def hide_unwanted(self, table: "ObservationTable", is_base: bool) -> None:
         """So that it makes no difference whether a decoder has left them out."""
-        if self.wanted():
+        if self.wanted(is_base):
             place_of, satellites, flags = self.place_of, table.satellite, table.flags
             for row in range(table.count):
                 if not place_of[satellites[row]]:
