@@ -101,8 +101,7 @@ class Information:
                 sum_by_group(target, targets, before.rows[index], factors)
             yield 10 if is_in_place else 18 + (index >> 2)
             if self._waiting == height:
-                yield from self._absorb(blend)
-                clear(self.block)
+                yield from self._make_room(blend)
         for terms, value, sigma in equations:
             lead = 0
             for state, _ in terms:
@@ -114,8 +113,7 @@ class Information:
                 target[start + places[state]] = coefficient / sigma
             yield 14 + 4 * len(terms)
             if self._waiting == height:
-                yield from self._absorb(blend)
-                clear(self.block)
+                yield from self._make_room(blend)
         yield from self._absorb(blend)
         self.states = states
 
@@ -126,6 +124,11 @@ class Information:
             return self.rows[lead - 1], 0
         self._waiting += 1
         return self.block, (self._waiting - 1) * len(self._has_row)
+
+    def _make_room(self, blend: "Column") -> "Work[None]":
+        yield from self._absorb(blend)
+        clear(self.block)
+        self._has_row = bytearray(b"\1" * len(self._has_row))  # Reflections may have filled any of them.
 
     def _absorb(self, blend: "Column") -> "Work[None]":
         """From the last state down, a Householder reflection moves the block's column into its row."""

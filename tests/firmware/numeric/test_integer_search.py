@@ -48,6 +48,17 @@ def test_two_steps_equal_one_batch_adjustment(step):
     assert first.misfit + second.misfit == close(misfit[0])
 
 
+def test_a_short_equation_may_follow_longer_ones(step):
+    random = np.random.default_rng(6)
+    design, values = np.tril(random.normal(size=(4, 4)))[[3, 2, 1, 0]], random.normal(size=7)
+    design = np.vstack([random.normal(size=(3, 4)), design])
+    short = [([term for term in terms if term[1]], value, 1) for terms, value, _ in equations(design, values)]
+
+    estimates = finish(step(None, [0, 1, 2, 3], {}, short).estimates())
+
+    assert estimates == close(dict(enumerate(np.linalg.lstsq(design, values)[0])))
+
+
 def test_known_values_and_a_shifted_origin(step):
     random = np.random.default_rng(2)
     design, values = random.normal(size=(9, 3)), random.normal(size=9)

@@ -548,14 +548,19 @@ def test_an_impossible_orbit_yields_no_wrong_fix(steps, time_s, profile, bits):
     assert run.fixed[-1] and np.nanmax(run.errors_m) < 10, (run, run.errors_m.round(1))
 
 
-@pytest.mark.parametrize("profile", ["pico", "esp32"])
-def test_a_board_follows_sixteen_satellites_on_two_bands_and_keeps_to_them(profile):
+@pytest.mark.parametrize(("profile", "count"), [("pico", 16), ("esp32", 12)])
+def test_a_board_fills_its_slots_on_two_bands_and_keeps_to_those_satellites(profile, count):
     scenario = replace(DRIVE, systems="GRECJ", duration_s=60)
     run, history = watched(scenario, profile=profile)
     run.assert_fixed_from(20)
-    assert all(len(one.satellites) >= 15 for one in run.solutions[20:])
-    assert len(run.solutions[-1].satellites) == 16 and len(history[-1]) == 32
-    assert len({satellite for signals in history[10:] for satellite, _ in signals}) <= 18
+    assert all(len(one.satellites) >= count - 1 for one in run.solutions[20:])
+    assert len(run.solutions[-1].satellites) == count and len(history[-1]) == 2 * count
+    assert len({satellite for signals in history[10:] for satellite, _ in signals}) <= count + 2
+
+
+def test_a_board_follows_fewer_satellites_at_a_high_rate():
+    run = Run(replace(DRIVE, systems="GRECJ", duration_s=20, rate_hz=10), profile="pico")
+    assert run.fixed[-1] and len(run.solutions[-1].satellites) == 13
 
 
 @pytest.mark.parametrize("rate_hz", [1, 5])

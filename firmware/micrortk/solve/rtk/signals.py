@@ -56,7 +56,7 @@ class Signals:
         # An unbroken stretch of phase has one unknown integer, and a key for it that is never used again.
         self.ambiguity = zeros("i", size)  # Zero without one.
         self.whole_cycles_um = zeros("q", size)  # Taken off, so that the rest is small.
-        self.locked_ms, self.seen_ms, self.found_ms = zeros("i", size), zeros("i", size), zeros("i", size)
+        self.locked_ms, self.seen_ms = zeros("i", size), zeros("i", size)
         self.status = zeros("B", size)
         self.integer = column(size)
         self.strikes = zeros("B", size)  # Epochs in a row that spoke for taking or dropping an integer.
