@@ -30,6 +30,7 @@ _ROVER = const(0)
 _BASE = const(1)
 _NEW_ORBIT_SLICES = const(11)
 _FEWEST_SATELLITES = const(8)  # Whatever the rate.
+_BASE_EPOCH_MS = const(250)  # A board may be busy with it for so long after the whole second.
 _SAME_EPOCH_MS = const(5)
 _OVERTAKEN_MS = const(10000)  # An epoch further back than this starts a new run.
 # The solver counts milliseconds from a day before its first epoch, in 32 bits.
@@ -194,7 +195,10 @@ class Engine:
             profile.slices_per_epoch * (satellites.capacity + satellites.limit) // (2 * satellites.capacity)
         )
         # A static base's epoch follows each whole second.
-        if self._rendezvous or (time_ns // 1000000 + 50) % 1000 < interval_ms:
+        is_whole_second = (time_ns // 1000000 + 50) % 1000 < interval_ms
+        if is_whole_second and satellites.is_hurried:
+            self.solver.selection.postpone(_BASE_EPOCH_MS)
+        if is_whole_second or self._rendezvous:
             used += used * 2 // 3 if satellites.wanted(True) else used
         spare = (
             interval_ms * profile.slices_per_s // 1000 - used - _NEW_ORBIT_SLICES * joins - self._slices_owed

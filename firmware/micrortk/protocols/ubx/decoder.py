@@ -123,6 +123,7 @@ class UbxDecoder:
             table.flags,
             table.strength_dbhz,
         )
+        unread_system = -1
         has_signal_ids = frame[19]  # The message's version.
         for at in range(22, len(frame) - 2, 32):
             gnss, number = frame[at + 20], frame[at + 21]
@@ -146,6 +147,8 @@ class UbxDecoder:
             flags = HAS_CODE if status & _CODE_VALID else 0
             if status & _PHASE_VALID and sigma != _NO_PHASE_SIGMA:
                 flags |= HAS_PHASE
+            if not self._readers[system] and system != SBAS:
+                unread_system = system
 
             if wanted is None or wanted[satellite]:
                 carrier = context.carrier(satellite, signal, wanted is not None)
@@ -157,8 +160,6 @@ class UbxDecoder:
                 )
                 if slip == REPEATED or not carrier:
                     continue
-                if not self._readers[system] and system != SBAS:
-                    self._reader(system)  # Now, before the heap is in small pieces.
                 if store_scaled(table.code_um, row, frame, at, _MICROMETRES) <= 0:
                     flags &= ~HAS_CODE
                 if not store_scaled(table.phase_um, row, frame, at + 8, carrier.scale):
@@ -180,6 +181,9 @@ class UbxDecoder:
             strengths[row] = frame[at + 26]
             row += 1
         table.count = row
+        if unread_system >= 0:
+            # Early, before the heap is in small pieces. One at a time, as each takes a board 25 ms to load.
+            self._reader(unread_system)
 
     def _subframe(self, frame: memoryview) -> "Any":
         stream = self._stream

@@ -91,8 +91,12 @@ class Selection:
             satellites.join(satellite, now_ms)
         # Ranking takes time too, so it is rare while nothing changes.
         turns = 2 if satellites.joins > joins or satellites.count > satellites.limit else 5
-        turns = 15 if satellites.count == satellites.limit else 1 if satellites.count < 5 else turns
+        turns = 15 if satellites.count == satellites.limit else 1 if satellites.count < 4 else turns
         self._due_ms = now_ms + turns * joining_ms
+
+    def postpone(self, wait_ms: int) -> None:
+        """Until so long after the last epoch."""
+        self._due_ms = max(self._due_ms, self._last_ms + wait_ms)
 
     def _weakest(self, merits: dict[int, int]) -> int:
         weakest = 1 << 20
