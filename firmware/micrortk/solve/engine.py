@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _ROVER = const(0)
 _BASE = const(1)
 _NEW_ORBIT_SLICES = const(11)
+_LEAST_SLICES = const(3)  # After an ordinary epoch, even at the highest rate.
 _FEWEST_SATELLITES = const(8)  # Whatever the rate.
 _BASE_EPOCH_MS = const(250)  # A board may be busy with it for so long after the whole second.
 _SAME_EPOCH_MS = const(5)
@@ -204,6 +205,7 @@ class Engine:
             interval_ms * profile.slices_per_s // 1000 - used - _NEW_ORBIT_SLICES * joins - self._slices_owed
         )
         self._slices_owed = min(max(-spare, 0), profile.slices_per_epoch)
+        spare = max(spare, 0 if is_whole_second or joins else _LEAST_SLICES)
         if rtk and rtk.is_settled():
             spare //= 3  # Nothing is urgent.
         self._slices_due = max(spare, 1)
