@@ -36,6 +36,7 @@ _FAULTY_COST = const(20)  # For each ambiguity: even the best integers fit so ba
 # Two vectors mean the same place if they share so many integers, and so many more for each that differs.
 _FEWEST_SHARED = const(4)
 _SAME_PER_DIFFERENT = const(4)
+_MOST_MISSES = const(2)  # Every other search may be a trial of GLONASS.
 _MOST_SHARPNESS = 0.9  # No single phase may rule a fix out.
 
 
@@ -71,17 +72,20 @@ class Resolver:
         self.forget()
 
     def forget(self) -> None:
-        # The best vector of the last searches, by ambiguity: since when, and when it was last found.
+        # The best vector of the last searches by ambiguity, its odds, and since when it has been that.
         self._candidate: dict[int, float] = {}
+        self._candidate_odds = 0.0
+        self._since_ms = self._misses = 0
         self.convinced_ms = 0  # When it first convinced, if it has.
         self._has_lasted = False
-        self._since_ms = self._confirmed_ms = self._searched_ms = 0
 
     def begin(self) -> None:
-        """Once for each snapshot. A mere candidate that the last one did not confirm has not lasted."""
-        if self._confirmed_ms != self._searched_ms and not self.convinced_ms:
+        """Once for each snapshot. A mere candidate that the last ones did not find has not lasted."""
+        if self._misses:
+            self._candidate_odds = 0
+        if self._misses >= _MOST_MISSES and not self.convinced_ms:
             self.forget()
-        self._searched_ms = self._snapshot.now_ms
+        self._misses += 1
 
     def resolve(self, fixable: list[int], given: dict[int, float], attempts: int) -> "Work[bool]":
         """Fix as many as convince, on the strength of the `given` integers. `fixable` comes best first."""
@@ -90,7 +94,7 @@ class Resolver:
             if slot not in given and len(slots) < self._profile.searched:
                 slots.append(slot)
         open_directions = max(0, 3 - self._directions(given))
-        self.ratio, self.is_faulty, best_odds = 0, False, 0.0
+        self.ratio, self.is_faulty = 0, False
         for attempt in range(attempts):
             if self._directions(slots + list(given)) < 4:
                 break
@@ -107,8 +111,7 @@ class Resolver:
                     yield 200 + 20 * len(fixable)
                 self.odds = odds
                 if odds > CANDIDATE_ODDS and not given:
-                    self.odds += self._steadiness(odds > best_odds) - misfit_penalty(found)
-                    best_odds = max(best_odds, odds)
+                    self.odds += self._steadiness(odds) - misfit_penalty(found)
                 is_kept = self.convinced_ms and odds > CANDIDATE_ODDS and self._has_lasted
                 if self.odds > (CONVINCING_ODDS if open_directions and not is_kept else EXTENDING_ODDS):
                     if not (given or self.convinced_ms):
@@ -156,7 +159,7 @@ class Resolver:
             self.integers.update(zip(self.searched, found.best))
         return found
 
-    def _steadiness(self, is_best: bool) -> float:
+    def _steadiness(self, own_odds: float) -> float:
         """The log odds that the integers gain by having lasted, and by the geometry in `_validate`."""
         snapshot, now_ms = self._snapshot, self._snapshot.now_ms
         offsets: dict[int, float] = {}  # By group, as the pivots may differ.
@@ -170,8 +173,8 @@ class Resolver:
                 offsets.setdefault(snapshot.group[slot], offset)
         self._has_lasted = has_lasted = same >= _FEWEST_SHARED + _SAME_PER_DIFFERENT * different
         odds = LASTING_ODDS * min(1, (now_ms - self._since_ms) / LASTING_MS) if has_lasted else 0
-        if is_best or has_lasted:
-            self._candidate, self._confirmed_ms = self.known(self.integers), now_ms
+        if has_lasted or own_odds > self._candidate_odds:
+            self._candidate, self._candidate_odds, self._misses = self.known(self.integers), own_odds, 0
             if not has_lasted:
                 self._since_ms, self.convinced_ms = now_ms, 0
         sigma_m = math.sqrt(trace(self._fit.covariance)) if self._fit.redundancy >= 0 else 1
