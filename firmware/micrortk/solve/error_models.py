@@ -44,9 +44,9 @@ CODE_MEMORY_S = const(40)
 LONG_CODE_MEMORY_S = const(100)  # Where a fix takes minutes, the slowest part of it is what counts.
 PHASE_MEMORY_S = const(10)
 MOVING_PHASE_MEMORY_S = const(3)  # A moving antenna passes through reflections, and only the base's last.
-MOVING_MPS = 0.3
+MOVING_MPS = const(3)
 # Diffracted phases drift by decimetres with no slip, so what the float filter knows fades. This is its
-# memory in the open, and it shrinks as the phases' variance factor grows.
+# memory in the open, and it shrinks as the phases' variance factor and the mean deficit grow.
 FLOAT_MEMORY_S = const(1000)
 # Errors that a satellite's bands share, or that move the position, show in no residual. With this much more
 # variance, nine in ten code positions in the recordings lie within their 95% ellipsoid.
@@ -75,7 +75,7 @@ STEP_VARIANCE_M2 = 2.5e-5  # What multipath adds to the change of a phase betwee
 
 # Evidence for an integer vector is in log odds; `ambiguities.resolution` adds it up. The terms are those that
 # best told right from wrong in 20,000 searches of the starts, and their sizes are rounded from that fit.
-CONVINCING_ODDS = 8.5  # The first wrong starts came at 8.2.
+CONVINCING_ODDS = const(8)
 EXTENDING_ODDS = const(5)  # For further signals, and to keep a vector that has convinced.
 HOLDING_ODDS = const(15)  # An integer with so much is held without probation.
 PROBATION_MS = const(10000)  # Else no search may prefer another place for so long.
@@ -86,6 +86,9 @@ PENALTY_PER_ATTEMPT = 0.5  # Each further subset tried is a further chance to be
 PENALTY_PER_FAILURE_RATE = const(6)
 PENALTY_PER_LOG_MISFIT = (
     1.5  # Where even the best vector costs more than it should, the noise model is false.
+)
+PENALTY_PER_DEFICIT_DB = (
+    0.3  # Of the mean deficit: under trees, large errors are commoner than any model has.
 )
 USUAL_FIXED_SIGMA_M = 0.015  # Poorer geometry leaves room for more wrong places, and better for fewer,
 BEST_FIXED_SIGMA_M = 0.008  # down to this.
@@ -120,6 +123,10 @@ def weakness(signal: int, strength_dbhz: int) -> int:
 def reflection_factor(sixteenths: int) -> float:
     """For a lone receiver. A weak signal is often a reflection, whose error outgrows tracking noise."""
     return sixteenths * (16 + sixteenths) / 64
+
+
+def float_memory_s(phase_factor: float, mean_deficit_db: float) -> float:
+    return FLOAT_MEMORY_S / max(phase_factor, 1 + mean_deficit_db * mean_deficit_db / 2)
 
 
 def unseen_phase_factor(factor: float) -> float:

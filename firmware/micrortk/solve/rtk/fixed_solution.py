@@ -23,6 +23,7 @@ _SURE_REDUNDANCY = const(4)  # With so much, integers that all fit cannot have s
 # In cycles: the standard deviation that rounding needs; a miss that speaks for an integer,
 # and one that speaks against the fix.
 _ROUNDING_SIGMA = 0.25
+_WARY_ROUNDING_SIGMA = 0.17  # Where the position is itself in doubt.
 _NEAR_INTEGER = 0.2
 _FAR_FROM_INTEGER = 0.25
 
@@ -39,7 +40,8 @@ class FixedSolution:
         self.doubt = 0  # Epochs in a row that spoke against the integers as a whole.
         self.is_good = False  # The last epoch's position came from the integers,
         self.is_precise = False  # is good to centimetres,
-        self.is_settled = False  # and has nothing on probation.
+        self.is_held = False  # has nothing on probation,
+        self.is_settled = False  # and both.
 
     def solve(self) -> bool:
         """Fit the phases that have integers. True if there are plenty and all agree."""
@@ -81,7 +83,8 @@ class FixedSolution:
         factor = max(factor, fit.chi_square / fit.redundancy)
         self.is_precise = factor * trace(fit.covariance) < MOST_FIXED_VARIANCE_M2
         self.is_good = fit.redundancy >= 2 and (self.is_precise or are_held)
-        self.is_settled = self.is_good and are_held and self.is_precise
+        self.is_held = self.is_good and are_held
+        self.is_settled = self.is_held and self.is_precise
         return self.is_good
 
     def drop_if_refuted(self) -> None:
@@ -106,6 +109,7 @@ class FixedSolution:
         """
         signals, fit = self._differences.signals, self._fit
         anchored, dissent = set(), 0
+        most_sigma = _ROUNDING_SIGMA if self.is_precise else _WARY_ROUNDING_SIGMA
         for slot in range(signals.size):
             if signals.status[slot]:
                 anchored.add(signals.group[slot])
@@ -115,7 +119,7 @@ class FixedSolution:
                 signals.hold(slot, HELD, 0)
             wavelength_m = signals.wavelength_m[slot]
             variance_m2 = self.factor.value * (1 / signals.weight[slot] + fit.predicted_variance(slot))
-            if fit.predicts(slot) and variance_m2 < (_ROUNDING_SIGMA * wavelength_m) ** 2:
+            if fit.predicts(slot) and variance_m2 < (most_sigma * wavelength_m) ** 2:
                 cycles = fit.residuals[slot] / wavelength_m
                 miss = abs(cycles - round(cycles))
                 signals.strikes[slot] = signals.strikes[slot] + 1 if miss < _NEAR_INTEGER else 0

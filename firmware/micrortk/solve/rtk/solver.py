@@ -241,6 +241,7 @@ class Rtk:
         self._glonass.choose_trial()
         slow.snapshot.take(phases, self._fixable(phases), self._profile.ambiguities, now_ms)
         slow.snapshot.code, slow.snapshot.phase_factor = code, self._fixed.factor.value
+        slow.snapshot.mean_deficit_db = self.weights.mean_deficit_db
         slow.snapshot.is_moving = norm(solution.velocity_mps or (0, 0, 0)) > MOVING_MPS
         step = self._step if self._covariance_m2 else None
         self._motion.note(
@@ -270,7 +271,7 @@ class Rtk:
             self._lines.now_ms,
             self.slow.conditioned,
         )
-        if fixed.judge() and (self._is_long or not fixed.is_settled):
+        if fixed.judge() and (self._is_long or not fixed.is_held):
             fixed.doubt = 0
         elif fixed.is_good and now_ms - self._rounded_ms >= _ROUNDING_GAP_MS:
             self._rounded_ms = now_ms

@@ -30,6 +30,7 @@ class Weights:
     def __init__(self, differences: "Differences", lines: "LinesOfSight") -> None:
         self._differences, self._lines = differences, lines
         self.code = column(differences.signals.size)
+        self.mean_deficit_db = 0.0
         self._deficit_db = bytearray(differences.signals.size)
         self._slots: list[int] = []
         self._renewed_ms = 0
@@ -47,7 +48,8 @@ class Weights:
         self._slots, self._renewed_ms = differences.common, lines.now_ms
         overhead_m2 = 2 * PHASE_VARIANCE_M2 + atmosphere_m * atmosphere_m
         parallax = (baseline_m / _ORBIT_HEIGHT_M) ** 2  # How much of an orbit's error is left.
-        canopy_m2 = (CANOPY_SIGMA_M_PER_DB * max(0, self._find_deficits() - HARMLESS_MEAN_DEFICIT_DB)) ** 2
+        self.mean_deficit_db = self._find_deficits()
+        canopy_m2 = (CANOPY_SIGMA_M_PER_DB * max(0, self.mean_deficit_db - HARMLESS_MEAN_DEFICIT_DB)) ** 2
         for slot in differences.common:
             satellite, row = slot // signals.bands, differences.rows[slot]
             sixteenths = weakness(signals.rover_signal[slot], table.strength_dbhz[row])

@@ -14,10 +14,10 @@ from micrortk.numeric.information import Information
 from micrortk.numeric.symmetric import scaled, trace
 from micrortk.solve.error_models import (
     CODE_MEMORY_S,
-    FLOAT_MEMORY_S,
     LONG_CODE_MEMORY_S,
     MOVING_PHASE_MEMORY_S,
     PHASE_MEMORY_S,
+    float_memory_s,
 )
 from micrortk.solve.rtk.estimate import Estimate
 from micrortk.solve.rtk.signals import slot_of
@@ -69,7 +69,9 @@ class FloatFilter:
         self.states, self.passing, self.ties = [], [], []
         is_long = self.atmosphere and self.atmosphere.is_large
         if not (is_long or self.motion.is_averaging):
-            self.fade(1 / math.sqrt(1 + elapsed_s * snapshot.phase_factor / FLOAT_MEMORY_S))
+            self.fade(
+                1 / math.sqrt(1 + elapsed_s / float_memory_s(snapshot.phase_factor, snapshot.mean_deficit_db))
+            )
         self.motion.predict(self, snapshot, elapsed_s)
         if self.atmosphere:
             self.atmosphere.predict(self, snapshot, elapsed_s)

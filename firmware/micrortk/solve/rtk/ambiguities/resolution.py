@@ -14,6 +14,7 @@ from micrortk.solve.error_models import (
     LASTING_ODDS,
     MOST_FAILURE_RATE,
     PENALTY_PER_ATTEMPT,
+    PENALTY_PER_DEFICIT_DB,
     PENALTY_PER_FAILURE_RATE,
     PENALTY_PER_LOG_MISFIT,
     PRIOR_FREEDOM,
@@ -112,6 +113,7 @@ class Resolver:
                 self.odds = odds
                 if odds > CANDIDATE_ODDS and not given:
                     self.odds += self._steadiness(odds) - misfit_penalty(found)
+                    self.odds -= PENALTY_PER_DEFICIT_DB * self._snapshot.mean_deficit_db
                 is_kept = self.convinced_ms and odds > CANDIDATE_ODDS and self._has_lasted
                 if self.odds > (CONVINCING_ODDS if open_directions and not is_kept else EXTENDING_ODDS):
                     if not (given or self.convinced_ms):

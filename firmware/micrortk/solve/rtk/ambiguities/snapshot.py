@@ -25,6 +25,7 @@ class Snapshot:
         self.now_ms = 0
         self.phase_factor = 1.0
         self.is_moving = False
+        self.mean_deficit_db = 0.0
         self.slots: list[int] = []  # Those that the filter takes, the best first,
         self.fixable: list[int] = []  # and those of them that may get an integer.
         self.ambiguity, self.satellite = zeros("i", size), zeros("H", signals.satellites.capacity)
