@@ -79,7 +79,12 @@ class FloatFilter:
         memory_s = LONG_CODE_MEMORY_S if is_long else CODE_MEMORY_S
         self.ties += _as_equations(code.offset_m, scaled(code.covariance_m2, max(1, memory_s / elapsed_s)))
         memory_s = MOVING_PHASE_MEMORY_S if snapshot.is_moving else PHASE_MEMORY_S
-        phase_factor = snapshot.phase_factor * max(1, memory_s / elapsed_s)
+        # An epoch is news as far as time has passed, or as its ambiguities are new.
+        novelty = elapsed_s / memory_s
+        for slot in snapshot.slots:
+            novelty += (snapshot.ambiguity[slot] not in self.information.states) / len(snapshot.slots)
+        # The learned factor also holds biases, which the ambiguities take up.
+        phase_factor = math.sqrt(snapshot.phase_factor) / min(1, novelty)
 
         for attempt in range(_ATTEMPTS):
             states, clocks = [], []
