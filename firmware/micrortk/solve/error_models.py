@@ -43,8 +43,9 @@ CANOPY_SIGMA_M_PER_DB = 0.003
 CODE_MEMORY_S = const(40)
 LONG_CODE_MEMORY_S = const(100)  # Where a fix takes minutes, the slowest part of it is what counts.
 PHASE_MEMORY_S = const(10)
-MOVING_PHASE_MEMORY_S = const(3)  # A moving antenna passes through reflections, and only the base's last.
-MOVING_MPS = const(3)
+DRIVING_PHASE_MEMORY_S = const(3)  # A fast antenna passes through reflections, and only the base's last.
+WALKING_MPS = 0.3
+DRIVING_MPS = const(3)
 # Diffracted phases drift by decimetres with no slip, so what the float filter knows fades. This is its
 # memory in the open, and it shrinks as the phases' variance factor and the mean deficit grow.
 FLOAT_MEMORY_S = const(1000)
@@ -79,9 +80,8 @@ CONVINCING_ODDS = const(8)
 EXTENDING_ODDS = const(5)  # For further signals, and to keep a vector that has convinced.
 HOLDING_ODDS = const(15)  # An integer with so much is held without probation.
 PROBATION_MS = const(10000)  # Else no search may prefer another place for so long.
-CANDIDATE_ODDS = const(2)  # A vector with so much is remembered,
-LASTING_ODDS = const(4)  # and gains up to this by staying the best
-LASTING_MS = const(20000)  # while multipath and geometry change.
+CANDIDATE_ODDS = const(2)  # A vector with so much is remembered; see `lasting_odds`.
+CONTRADICTING_ODDS = const(4)  # A rival with so much ends a probation.
 PENALTY_PER_ATTEMPT = 0.5  # Each further subset tried is a further chance to be lucky.
 PENALTY_PER_FAILURE_RATE = const(6)
 PENALTY_PER_LOG_MISFIT = (
@@ -127,6 +127,16 @@ def reflection_factor(sixteenths: int) -> float:
 
 def float_memory_s(phase_factor: float, mean_deficit_db: float) -> float:
     return FLOAT_MEMORY_S / max(phase_factor, 1 + mean_deficit_db * mean_deficit_db / 2)
+
+
+def lasting_odds(odds: float, elapsed_s: float, speed_mps: float) -> float:
+    """What a vector has gained by staying the best, so much later.
+
+    At rest multipath changes slowly, and wrong vectors may last a minute. In motion they soon go.
+    """
+    if speed_mps > WALKING_MPS:
+        return min(odds + 0.45 * elapsed_s, 7)
+    return max(odds, min(odds + 0.2 * elapsed_s, 4))
 
 
 def unseen_phase_factor(factor: float) -> float:

@@ -20,7 +20,6 @@ from micrortk.solve.error_models import (
     LOWEST_FIXED_SINE,
     MEDIUM_BASELINE_M,
     MOST_FIXED_VARIANCE_M2,
-    MOVING_MPS,
     RESTLESS_IONOSPHERE,
     UNSEEN_CODE_FACTOR,
     USUAL_ATMOSPHERE,
@@ -239,10 +238,11 @@ class Rtk:
         self._check_against_codes(code)
         self._snapshot_ms = now_ms
         self._glonass.choose_trial()
+        slow.snapshot.note_speed(solution, now_ms)
         slow.snapshot.take(phases, self._fixable(phases), self._profile.ambiguities, now_ms)
         slow.snapshot.code, slow.snapshot.phase_factor = code, self._fixed.factor.value
         slow.snapshot.mean_deficit_db = self.weights.mean_deficit_db
-        slow.snapshot.is_moving = norm(solution.velocity_mps or (0, 0, 0)) > MOVING_MPS
+        slow.snapshot.is_precise = self._fixed.is_good and self._fixed.is_precise
         step = self._step if self._covariance_m2 else None
         self._motion.note(
             slow.snapshot, step and Estimate(FLOAT, step.origin_um, step.offset_m, self._covariance_m2, [])

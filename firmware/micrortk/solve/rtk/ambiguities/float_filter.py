@@ -14,8 +14,9 @@ from micrortk.numeric.information import Information
 from micrortk.numeric.symmetric import scaled, trace
 from micrortk.solve.error_models import (
     CODE_MEMORY_S,
+    DRIVING_MPS,
+    DRIVING_PHASE_MEMORY_S,
     LONG_CODE_MEMORY_S,
-    MOVING_PHASE_MEMORY_S,
     PHASE_MEMORY_S,
     float_memory_s,
 )
@@ -78,7 +79,7 @@ class FloatFilter:
         code = snapshot.code
         memory_s = LONG_CODE_MEMORY_S if is_long else CODE_MEMORY_S
         self.ties += _as_equations(code.offset_m, scaled(code.covariance_m2, max(1, memory_s / elapsed_s)))
-        memory_s = MOVING_PHASE_MEMORY_S if snapshot.is_moving else PHASE_MEMORY_S
+        memory_s = DRIVING_PHASE_MEMORY_S if snapshot.speed_mps > DRIVING_MPS else PHASE_MEMORY_S
         # An epoch is news as far as time has passed, or as its ambiguities are new.
         novelty = elapsed_s / memory_s
         for slot in snapshot.slots:

@@ -10,8 +10,6 @@ from micrortk.solve.error_models import (
     CANDIDATE_ODDS,
     CONVINCING_ODDS,
     EXTENDING_ODDS,
-    LASTING_MS,
-    LASTING_ODDS,
     MOST_FAILURE_RATE,
     PENALTY_PER_ATTEMPT,
     PENALTY_PER_DEFICIT_DB,
@@ -20,6 +18,7 @@ from micrortk.solve.error_models import (
     PRIOR_FREEDOM,
     USUAL_FIXED_SIGMA_M,
 )
+from micrortk.solve.rtk.ambiguities.candidate import Candidate
 from micrortk.solve.rtk.signals import slot_of
 
 TYPE_CHECKING = False
@@ -34,10 +33,6 @@ if TYPE_CHECKING:
     from micrortk.solve.rtk.ambiguities.snapshot import Snapshot
 
 _FAULTY_COST = const(20)  # For each ambiguity: even the best integers fit so badly only if a phase is faulty.
-# Two vectors mean the same place if they share so many integers, and so many more for each that differs.
-_FEWEST_SHARED = const(4)
-_SAME_PER_DIFFERENT = const(4)
-_MOST_MISSES = const(2)  # Every other search may be a trial of GLONASS.
 _MOST_SHARPNESS = 0.9  # No single phase may rule a fix out.
 
 
@@ -54,11 +49,6 @@ def evidence(found: "Candidates", open_directions: int) -> float:
     return freedom * math.log(ratio) / 2 - PENALTY_PER_FAILURE_RATE * found.failure_rate
 
 
-def misfit_penalty(found: "Candidates") -> float:
-    misfit = (found.cost + PRIOR_FREEDOM) / (len(found.best) + PRIOR_FREEDOM)
-    return PENALTY_PER_LOG_MISFIT * math.log(max(1, misfit))
-
-
 class Resolver:
     """After `resolve`: `integers` by slot, their `odds` and `ratio`, and whether a phase `is_faulty`."""
 
@@ -70,23 +60,7 @@ class Resolver:
         self.searched: list[int] = []  # The slots of the last search's candidates.
         self.odds = self.ratio = 0.0
         self.is_faulty = False
-        self.forget()
-
-    def forget(self) -> None:
-        # The best vector of the last searches by ambiguity, its odds, and since when it has been that.
-        self._candidate: dict[int, float] = {}
-        self._candidate_odds = 0.0
-        self._since_ms = self._misses = 0
-        self.convinced_ms = 0  # When it first convinced, if it has.
-        self._has_lasted = False
-
-    def begin(self) -> None:
-        """Once for each snapshot. A mere candidate that the last ones did not find has not lasted."""
-        if self._misses:
-            self._candidate_odds = 0
-        if self._misses >= _MOST_MISSES and not self.convinced_ms:
-            self.forget()
-        self._misses += 1
+        self.candidate = Candidate(snapshot)
 
     def resolve(self, fixable: list[int], given: dict[int, float], attempts: int) -> "Work[bool]":
         """Fix as many as convince, on the strength of the `given` integers. `fixable` comes best first."""
@@ -110,14 +84,13 @@ class Resolver:
                 if odds > 0:
                     odds += self._validate(fixable)
                     yield 200 + 20 * len(fixable)
-                self.odds = odds
+                needed = CONVINCING_ODDS if open_directions else EXTENDING_ODDS
                 if odds > CANDIDATE_ODDS and not given:
-                    self.odds += self._steadiness(odds) - misfit_penalty(found)
-                    self.odds -= PENALTY_PER_DEFICIT_DB * self._snapshot.mean_deficit_db
-                is_kept = self.convinced_ms and odds > CANDIDATE_ODDS and self._has_lasted
-                if self.odds > (CONVINCING_ODDS if open_directions and not is_kept else EXTENDING_ODDS):
-                    if not (given or self.convinced_ms):
-                        self.convinced_ms = self._snapshot.now_ms
+                    odds = self._weigh_first_fix(found, odds)
+                    if self.candidate.convinced_ms and self.candidate.is_confirmed:
+                        needed = EXTENDING_ODDS
+                if odds > needed:
+                    self.odds = odds
                     self.ratio, self.is_faulty = found.ratio(), False
                     return True
                 for slot, best, second in zip(self.searched, found.best, found.second):
@@ -161,26 +134,14 @@ class Resolver:
             self.integers.update(zip(self.searched, found.best))
         return found
 
-    def _steadiness(self, own_odds: float) -> float:
-        """The log odds that the integers gain by having lasted, and by the geometry in `_validate`."""
-        snapshot, now_ms = self._snapshot, self._snapshot.now_ms
-        offsets: dict[int, float] = {}  # By group, as the pivots may differ.
-        same = different = 0
-        for slot in sorted(self.integers):
-            if snapshot.ambiguity[slot] in self._candidate:
-                offset = self.integers[slot] - self._candidate[snapshot.ambiguity[slot]]
-                if snapshot.group[slot] in offsets:
-                    same += offset == offsets[snapshot.group[slot]]
-                    different += offset != offsets[snapshot.group[slot]]
-                offsets.setdefault(snapshot.group[slot], offset)
-        self._has_lasted = has_lasted = same >= _FEWEST_SHARED + _SAME_PER_DIFFERENT * different
-        odds = LASTING_ODDS * min(1, (now_ms - self._since_ms) / LASTING_MS) if has_lasted else 0
-        if has_lasted or own_odds > self._candidate_odds:
-            self._candidate, self._candidate_odds, self._misses = self.known(self.integers), own_odds, 0
-            if not has_lasted:
-                self._since_ms, self.convinced_ms = now_ms, 0
+    def _weigh_first_fix(self, found: "Candidates", odds: float) -> float:
+        """Add what else tells a right place from a wrong one. `_validate` has fitted the integers."""
         sigma_m = math.sqrt(trace(self._fit.covariance)) if self._fit.redundancy >= 0 else 1
-        return odds - math.log(max(sigma_m, BEST_FIXED_SIGMA_M) / USUAL_FIXED_SIGMA_M)
+        misfit = (found.cost + PRIOR_FREEDOM) / (len(found.best) + PRIOR_FREEDOM)
+        odds += self.candidate.compare(self.integers, odds)
+        odds -= math.log(max(sigma_m, BEST_FIXED_SIGMA_M) / USUAL_FIXED_SIGMA_M)
+        odds -= PENALTY_PER_LOG_MISFIT * math.log(max(1, misfit))
+        return odds - PENALTY_PER_DEFICIT_DB * self._snapshot.mean_deficit_db
 
     def known(self, integers: dict[int, float]) -> dict[int, float]:
         """By the filter's keys."""

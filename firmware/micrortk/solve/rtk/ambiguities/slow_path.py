@@ -56,7 +56,7 @@ class SlowPath:
     def forget(self) -> None:
         """All that the filter has gathered."""
         self.filter.reset()
-        self._resolver.forget()
+        self._resolver.candidate.forget()
         self.job: Work[None] | None = None  # While it is unfinished.
         self.floating: Estimate | None = None
         self.conditioned: Estimate | None = (
@@ -82,11 +82,13 @@ class SlowPath:
         snapshot, float_filter = self.snapshot, self.filter
         if self._resolution == "single-epoch":
             float_filter.reset()
-            self._resolver.forget()
+            self._resolver.candidate.forget()
         floating = yield from float_filter.update(snapshot)
         if has_strayed(floating, snapshot.code):
             float_filter.reset()
             floating = yield from float_filter.update(snapshot)
+        if not snapshot.is_precise:
+            snapshot.held = {}  # What is left of a fix is no ground to build on, and may be what spoils it.
         float_filter.estimates = {}  # No need to hold their heap.
         self.floating, self.float_ambiguities = floating, []
         self.float_residual_m[:] = snapshot.phase_m
@@ -108,9 +110,10 @@ class SlowPath:
 
     def _search(self) -> "Work[None]":
         snapshot, resolver, given = self.snapshot, self._resolver, self.snapshot.held
+        candidate = resolver.candidate
         if not any(self._signals.status):
-            resolver.convinced_ms = 0  # The fast path has refuted or lost its integers.
-        resolver.begin()
+            candidate.convinced_ms = 0  # The fast path has refuted or lost its integers.
+        candidate.begin()
         if (yield from resolver.resolve(snapshot.fixable, given, self._profile.attempts)):
             self._turn = 0
         elif resolver.is_faulty:
@@ -119,15 +122,17 @@ class SlowPath:
             self.ratio = resolver.ratio
             self._searched_ms = self._audited_ms = snapshot.now_ms
         integers, odds = resolver.integers, resolver.odds if resolver.integers else 0
+        if integers and not (given or candidate.convinced_ms):
+            candidate.convinced_ms = snapshot.now_ms
         # The best signals are all high, so a first fix takes in those that its search had no room for.
         is_first = integers and not given and len(snapshot.fixable) > self._profile.searched
         if is_first and (yield from resolver.resolve(snapshot.fixable, integers, self._profile.attempts)):
             integers = resolver.integers
-        is_holding = self._resolution == "hold" and (given or resolver.convinced_ms)
+        is_holding = self._resolution == "hold" and (given or candidate.convinced_ms)
         if integers or not is_holding:  # A search that decides nothing leaves a probation running.
             self._adopt(integers)
         if is_holding and (
-            given or odds > HOLDING_ODDS or snapshot.now_ms - resolver.convinced_ms >= PROBATION_MS
+            given or odds > HOLDING_ODDS or snapshot.now_ms - candidate.convinced_ms >= PROBATION_MS
         ):
             for slot, status in enumerate(self._signals.status):
                 self._signals.status[slot] = status and HELD

@@ -1,18 +1,24 @@
 """One epoch as the slow path sees it. The signals move on while it works."""
 
+import math
+
+from micrortk.gnss.geodesy import norm
 from micrortk.numeric.columns import column, index_column
 from micrortk.numeric.least_squares import largest_first
 from micrortk.numeric.storage import zeros
+from micrortk.numeric.symmetric import trace
 from micrortk.solve.rtk.signals import HELD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from micrortk.gnss.solution import Solution
     from micrortk.solve.rtk.estimate import Estimate
     from micrortk.solve.rtk.signals import Signals
 
 # A signal's merit grows with the age of its ambiguity, from the first of these to their sum.
 _YOUNG_MS = 5000
 _MATURE_MS = 30000
+_SPEED_MEMORY_MS = 5000
 
 
 class Snapshot:
@@ -24,7 +30,8 @@ class Snapshot:
         self.signals, size = signals, signals.size
         self.now_ms = 0
         self.phase_factor = 1.0
-        self.is_moving = False
+        self.speed_mps = 0.0  # At least, and of late: a walker stops at every other step.
+        self.is_precise = False  # The integers gave centimetres at the last epoch.
         self.mean_deficit_db = 0.0
         self.slots: list[int] = []  # Those that the filter takes, the best first,
         self.fixable: list[int] = []  # and those of them that may get an integer.
@@ -59,6 +66,13 @@ class Snapshot:
                 self.fixable.append(slot)
                 if signals.status[slot] == HELD:
                     self.held[slot] = signals.integer[slot]
+
+    def note_speed(self, solution: "Solution", now_ms: int) -> None:
+        """Before `take`."""
+        self.speed_mps *= _SPEED_MEMORY_MS / (_SPEED_MEMORY_MS + abs(now_ms - self.now_ms))
+        if solution.velocity_mps and solution.velocity_covariance_m2ps2:
+            least_mps = norm(solution.velocity_mps) - 2 * math.sqrt(trace(solution.velocity_covariance_m2ps2))
+            self.speed_mps = max(self.speed_mps, least_mps)
 
     def satellite_of(self, slot: int) -> int:
         satellite: int = self.satellite[slot // self.signals.bands]
