@@ -78,6 +78,7 @@ STEP_VARIANCE_M2 = 2.5e-5  # What multipath adds to the change of a phase betwee
 # best told right from wrong in 20,000 searches of the starts, and their sizes are rounded from that fit.
 CONVINCING_ODDS = const(8)
 EXTENDING_ODDS = const(5)  # For further signals, and to keep a vector that has convinced.
+FIRM_VARIANCE_M2 = 0.0009  # 3 cm. A looser fix is not built on: further signals could pull it astray.
 HOLDING_ODDS = const(15)  # An integer with so much is held without probation.
 PROBATION_MS = const(10000)  # Else no search may prefer another place for so long.
 CANDIDATE_ODDS = const(2)  # A vector with so much is remembered; see `lasting_odds`.

@@ -36,6 +36,7 @@ class FixedSolution:
 
     def reset(self) -> None:
         self.factor.reset()
+        self.variance_m2 = 0.0  # Of its position, by the fit alone.
         self._good_ms = self._idle_epochs = 0
         self.doubt = 0  # Epochs in a row that spoke against the integers as a whole.
         self.is_good = False  # The last epoch's position came from the integers,
@@ -81,7 +82,8 @@ class FixedSolution:
                 are_held &= signals.status[slot] == HELD
         # Trouble shows in this epoch's residuals before the factor has learned of it.
         factor = max(factor, fit.chi_square / fit.redundancy)
-        self.is_precise = factor * trace(fit.covariance) < MOST_FIXED_VARIANCE_M2
+        self.variance_m2 = factor * trace(fit.covariance)
+        self.is_precise = self.variance_m2 < MOST_FIXED_VARIANCE_M2
         self.is_good = fit.redundancy >= 2 and (self.is_precise or are_held)
         self.is_held = self.is_good and are_held
         self.is_settled = self.is_held and self.is_precise

@@ -14,6 +14,7 @@ from micrortk.numeric.symmetric import added, scaled, trace, widened
 from micrortk.solve.error_models import (
     ANTENNA_SIGMA_M,
     FEW_PHASES,
+    FIRM_VARIANCE_M2,
     HIGH_CLIMB_M,
     IMPRECISE_FIX_FACTOR,
     LONG_BASELINE_M,
@@ -100,6 +101,7 @@ class Rtk:
         self._step: Estimate | None = None
         self._covariance_m2: tuple[float, ...] = ()  # Of the last position.
         self._carried: Estimate | None = None  # The filter's estimate that the last position came from.
+        self._was_fixed = False
         self._baseline_m = self._climb_m = 0.0
         self._snapshot_ms = self._rounded_ms = self._divergences = 0
 
@@ -242,7 +244,7 @@ class Rtk:
         slow.snapshot.take(phases, self._fixable(phases), self._profile.ambiguities, now_ms)
         slow.snapshot.code, slow.snapshot.phase_factor = code, self._fixed.factor.value
         slow.snapshot.mean_deficit_db = self.weights.mean_deficit_db
-        slow.snapshot.is_precise = self._fixed.is_good and self._fixed.is_precise
+        slow.snapshot.is_firm = self._was_fixed and self._fixed.variance_m2 < FIRM_VARIANCE_M2
         step = self._step if self._covariance_m2 else None
         self._motion.note(
             slow.snapshot, step and Estimate(FLOAT, step.origin_um, step.offset_m, self._covariance_m2, [])
@@ -284,6 +286,8 @@ class Rtk:
             # The fit takes the atmosphere as known; the filter knows better. Distance excuses, height not.
             leniency = min(1 + 3 * (self._baseline_m - self._climb_m) / LONG_BASELINE_M, 4)
             is_precise &= trace(conditioned.covariance_m2) < leniency * MOST_FIXED_VARIANCE_M2
+            # The air is common to a satellite's bands, so they do not check each other.
+            is_precise &= self.signals.bands * fixed.variance_m2 < MOST_FIXED_VARIANCE_M2
             estimate.covariance_m2 = max(estimate.covariance_m2, conditioned.covariance_m2)
         else:
             estimate.covariance_m2 = scaled(estimate.covariance_m2, unseen_phase_factor(fixed.factor.value))
@@ -332,6 +336,7 @@ class Rtk:
         solution.position_um, solution.covariance_m2 = estimate.position_um(), estimate.covariance_m2
         self._motion.refine(solution, self.slow)
         self._covariance_m2 = solution.covariance_m2
+        self._was_fixed = estimate.quality == FIXED
         self._carried = self.slow.floating if estimate.quality == FLOAT and not self._fixed.is_good else None
         solution.covariance_m2 = widened(solution.covariance_m2, self._unseen_m(estimate.quality) ** 2)
         solution.age_s = self.differences.age_ms / 1000

@@ -87,8 +87,6 @@ class SlowPath:
         if has_strayed(floating, snapshot.code):
             float_filter.reset()
             floating = yield from float_filter.update(snapshot)
-        if not snapshot.is_precise:
-            snapshot.held = {}  # What is left of a fix is no ground to build on, and may be what spoils it.
         float_filter.estimates = {}  # No need to hold their heap.
         self.floating, self.float_ambiguities = floating, []
         self.float_residual_m[:] = snapshot.phase_m
@@ -104,6 +102,8 @@ class SlowPath:
             self._audited_ms = snapshot.now_ms
             is_searching |= yield from self._audit()
         if is_searching and self._resolution != "off":
+            if not snapshot.is_firm:
+                snapshot.held = {}  # What is left of a fix is no ground to build on, and may be what spoils it.
             yield from self._search()
         if float_filter.motion.is_averaging or (float_filter.atmosphere and float_filter.atmosphere.is_large):
             yield from self._condition()

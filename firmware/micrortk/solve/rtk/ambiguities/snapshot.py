@@ -31,7 +31,7 @@ class Snapshot:
         self.now_ms = 0
         self.phase_factor = 1.0
         self.speed_mps = 0.0  # At least, and of late: a walker stops at every other step.
-        self.is_precise = False  # The integers gave centimetres at the last epoch.
+        self.is_firm = False  # The last epoch was fixed, with good geometry.
         self.mean_deficit_db = 0.0
         self.slots: list[int] = []  # Those that the filter takes, the best first,
         self.fixable: list[int] = []  # and those of them that may get an integer.
