@@ -12,6 +12,7 @@ from checkout import ROOT
 from drive import drive, ggas
 from loop_runs import play
 from micrortk.gnss import solution
+from micrortk.rover import status
 from micrortk.rover.settings import Settings
 from micrortk_host.board import firmware_files
 from micrortk_host.cli import main
@@ -19,7 +20,7 @@ from terminals import plugged_in
 
 GUIDES = {
     name: (ROOT / f"docs/guides/{name}.md").read_text(encoding="utf-8")
-    for name in ("autopilot", "base", "live", "wifi-rover")
+    for name in ("autopilot", "base", "live", "radio-rover", "wifi-rover")
 }
 TABLE = b"SOURCETABLE 200 OK\r\n\r\nSTR;MOUNT;Here;RTCM 3;;2;GPS;;;47.4;8.5;0;0;;;B\r\nENDSOURCETABLE\r\n"
 
@@ -74,15 +75,25 @@ def test_a_guides_settings_deploy_as_far_as_the_port(guide, tmp_path, monkeypatc
     assert "absent: no such port" in capsys.readouterr().err
 
 
+def test_the_radio_rover_deploys_as_far_as_the_port_and_fixes_with_the_default_settings(capsys):
+    (words,) = commands("radio-rover", "deploy")
+    assert main([*words, "--port", "absent"]) == 2
+    assert "absent: no such port" in capsys.readouterr().err
+    _, output = play("", drive(5).epochs())
+    assert ggas(output)[-1].quality == 4
+
+
 def test_the_autopilots_settings_give_a_fix_in_ubx():
     rover, output = play(settings_files("autopilot")[0], drive(5).epochs())
-    assert (rover.status()["fix"], output.count(b"\xb5\x62\x01\x07")) == ("fixed", 25)
+    assert (status.gather(rover)["fix"], output.count(b"\xb5\x62\x01\x07")) == ("fixed", 25)
 
 
 def test_the_base_says_what_the_guide_says():
     surveying, placed = (play(text, drive(3, path="stand").epochs())[0] for text in settings_files("base"))
-    assert re.fullmatch(r"surveying, \d of 300 s", surveying.status()["base"])
-    assert placed.status()["base"] == solution.WRONG_BASE_POSITION  # The simulated base is not in Zurich.
+    assert re.fullmatch(r"surveying, \d of 300 s", status.gather(surveying)["base"])
+    assert (
+        status.gather(placed)["base"] == solution.WRONG_BASE_POSITION
+    )  # The simulated base is not in Zurich.
 
 
 def test_finding_a_mount_point(capsys):
@@ -117,6 +128,10 @@ def test_troubleshooting_has_every_reason_and_quotes_only_what_the_rover_says():
     page = (ROOT / "docs/troubleshooting.md").read_text(encoding="utf-8")
     reasons = [text for name, text in vars(solution).items() if name.isupper() and isinstance(text, str)]
     assert len(reasons) > 6 and [text for text in reasons if f"`{text}`" not in page] == []
+    watch = (ROOT / "firmware/micrortk/solve/rtk/base/watch.py").read_text(encoding="utf-8")
+    warnings = re.findall(r'self\.warning = "(.*?)"', watch)
+    listed = re.findall(r"^\| `(.*?)`", page.partition("## `warning`")[2].partition("##")[0], re.M)
+    assert warnings and [text for text in warnings if not any(part in text for part in listed)] == []
     source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("firmware/micrortk/**/*.py"))
     quoted = re.findall(r"`(.*?)`", "\n".join(re.findall(r"^\| (`.*?) \|", page, re.M)))
     assert [text for text in quoted if text.replace("u-blox", "%s") not in source] == []
