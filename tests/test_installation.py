@@ -151,6 +151,11 @@ def test_a_plain_install_has_what_precise_products_need(from_wheel):
         from_wheel.micrortk("solve short/rover.ubx --mode ppp-static")
 
 
+def test_the_empty_extra_can_still_be_asked_for(from_wheel):
+    script = "from importlib.metadata import metadata; print(*metadata('micrortk').get_all('Provides-Extra'))"
+    assert "precise" in from_wheel.python("-c", script).split()
+
+
 def test_a_missing_extra_is_named(from_wheel):
     with pytest.raises(AssertionError, match=r"UserError: .* pip install 'micrortk\[emulator\]'"):
         from_wheel.python("-c", "from micrortk_host.board.emulator import flash; flash._file_system(None)")

@@ -1,6 +1,7 @@
-"""The rules that keep the firmware layered, and loadable on a stock MicroPython."""
+"""The rules that keep both packages layered, and the firmware loadable on a stock MicroPython."""
 
 import ast
+import graphlib
 import shutil
 from pathlib import Path
 
@@ -8,9 +9,17 @@ import mpy_cross
 import pytest
 
 import micrortk
+import micrortk_host
 
 PACKAGE = Path(micrortk.__file__).parent
 LAYERS = ("numeric", "gnss", "models", "protocols", "solve", "rover")
+HOST = Path(micrortk_host.__file__).parent
+HOST_LAYERS = (
+    "errors", "float32", "formats", "files", "precise", "processing", "replay", "simulator", "report",
+    "board", "checking", "commands", "cli", "__main__",
+)  # fmt: skip
+PACKAGE_NAMES = ("firmware", "host")
+MOST_IN_A_FOLDER = 14  # About a dozen, besides __init__.py.
 
 # Built into the stock downloads; ulab and numpy are optional, and only the kernels may ask for them.
 BUILT_IN = {
@@ -49,19 +58,49 @@ def imported_by(module):
     return set(imports(ast.parse(MODULES[module].read_bytes())))
 
 
-def test_a_folder_imports_only_from_those_before_it():
-    assert {module.split(".")[1] for module in MODULES} == set(LAYERS)
-    backwards = [
-        (module, name)
-        for module in MODULES
-        for name in imported_by(module)
-        if name.startswith("micrortk_host")
-        or (
-            name.startswith("micrortk.")
-            and LAYERS.index(name.split(".")[1]) > LAYERS.index(module.split(".")[1])
-        )
-    ]
-    assert backwards == []
+def dependencies(package):
+    """For each module, those of the project that it imports anywhere: late, or only for type checkers."""
+    paths = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for root in (PACKAGE, HOST)
+        for path in root.rglob("*.py")
+    }
+    found = {module: set() for module, path in paths.items() if path.is_relative_to(package)}
+    for module, needed in found.items():
+        for node in ast.walk(ast.parse(paths[module].read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                needed |= {name if name in paths else name.rpartition(".")[0] for name in imports(node)}
+        needed &= paths.keys() - {module}
+    return found
+
+
+@pytest.mark.parametrize(("package", "layers"), [(PACKAGE, LAYERS), (HOST, HOST_LAYERS)], ids=PACKAGE_NAMES)
+def test_a_folder_imports_only_from_those_before_it(package, layers):
+    order = [f"micrortk.{name}" for name in LAYERS] + [f"micrortk_host.{name}" for name in HOST_LAYERS]
+
+    def rank(module):
+        return order.index(".".join(module.split(".")[:2])) if "." in module else -1
+
+    found = dependencies(package)
+    assert {module.split(".")[1] for module in found if "." in module} == set(layers)
+    assert [(module, name) for module in found for name in found[module] if rank(name) > rank(module)] == []
+
+
+@pytest.mark.parametrize("package", [PACKAGE, HOST], ids=PACKAGE_NAMES)
+def test_no_files_import_each_other_in_a_circle(package):
+    found = dependencies(package)
+    assert sum(map(len, found.values())) > len(found)
+    graphlib.TopologicalSorter(found).prepare()  # Its error names the circle.
+
+
+@pytest.mark.parametrize("package", [PACKAGE, HOST], ids=PACKAGE_NAMES)
+def test_a_folder_shows_about_a_dozen_things_at_most(package):
+    counts = {
+        folder: len({path.name for path in folder.iterdir()} - {"__init__.py", "__pycache__"})
+        for folder in (path.parent for path in package.rglob("__init__.py"))
+    }
+    assert package in counts
+    assert {folder: count for folder, count in counts.items() if count > MOST_IN_A_FOLDER} == {}
 
 
 def test_the_firmware_imports_nothing_for_typing_and_nothing_that_a_board_lacks():

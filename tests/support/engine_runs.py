@@ -8,7 +8,7 @@ import numpy as np
 
 from micrortk.gnss.observations import Epoch
 from micrortk.gnss.solution import FIXED
-from micrortk_host.checking import float32
+from micrortk_host import float32
 from micrortk_host.simulator import Simulation
 
 FIX_WITHIN_M = 0.10

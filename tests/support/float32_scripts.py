@@ -3,7 +3,7 @@
 import contextlib
 import io
 
-from micrortk_host.checking import float32
+from micrortk_host import float32
 
 # Prints floats as their bits, so that two interpreters can be compared to the last one.
 SHOW = """

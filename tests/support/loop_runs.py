@@ -4,7 +4,7 @@ import io
 
 from micrortk.rover.assembly import assemble, corrections
 from micrortk.rover.settings import Settings
-from micrortk.rover.streams import Queue
+from micrortk.rover.streams.queue import Queue
 
 
 def play(text, epochs):

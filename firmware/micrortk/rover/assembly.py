@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Sequence
     from typing import Any
 
-    from micrortk.rover.interfaces import Reader, Writer
     from micrortk.rover.settings import Settings
+    from micrortk.rover.streams.interfaces import Reader, Writer
 
 _SIGNALS = 80
 _RAWX_BYTES = 24 + 32 * (_SIGNALS - 8)  # The decoder adds room for eight.
@@ -88,7 +88,7 @@ def corrections(
         return None
     if settings.base_input == "mavlink":
         from micrortk.protocols.mavlink.corrections import RtcmUnwrapper
-        from micrortk.rover.streams import MavlinkCorrections
+        from micrortk.rover.streams.mavlink import MavlinkCorrections
 
         return MavlinkCorrections(port, RtcmUnwrapper())
     if settings.base_input == "ntrip":

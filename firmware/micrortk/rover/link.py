@@ -17,9 +17,9 @@ import json
 import sys
 from time import ticks_diff, ticks_us  # type: ignore[attr-defined]
 
-from micrortk.rover.collector import Collect
+from micrortk.rover.heap.collector import Collect
 from micrortk.rover.modules import forget
-from micrortk.rover.streams import Queue
+from micrortk.rover.streams.queue import Queue
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -45,7 +45,10 @@ class _Session:
         elif command == "g":
             return self._go(self._rover or self._start())
         elif command == "?":
-            return (self._rover or self._start()).status()
+            rover = self._rover or self._start()
+            from micrortk.rover.status import gather
+
+            return gather(rover)
         return {}
 
     def write(self, data: bytes) -> int:

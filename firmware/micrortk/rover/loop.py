@@ -11,13 +11,15 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Sequence
     from typing import Any
 
-    from micrortk.rover.interfaces import Reader, Writer
+    from micrortk.rover.streams.interfaces import Reader, Writer
     from micrortk.solve.engine import Engine
 
 _CHUNK_BYTES = const(256)
 _BASE_CHUNKS_AT_ONCE = const(16)
 _COLLECTION_MS = const(30)  # What a garbage collection and the slice before it take on a Pico.
 _SILENCE_MS = const(3000)
+_LEAST_INTERVAL_MS = const(10)
+_MEMORY_ERROR_WEIGHT = const(10)
 _NO_FIX_MS = const(200)  # PX4 restarts its driver after 500 ms of silence.
 
 
@@ -96,11 +98,6 @@ class Rover:
             busy = True
         self.busy_ms += elapsed_ms(self.clock_ms(), started_ms)
         return busy
-
-    def status(self) -> "dict[str, Any]":
-        from micrortk.rover.status import gather
-
-        return gather(self)
 
     def _serve(self, now_ms: int) -> bool:
         epochs = self.epochs
@@ -194,7 +191,7 @@ class Rover:
             gap_ms = (solution.tag_ns - self.solution.tag_ns) // 1000000
             # It grows only slowly, since a gap is more often lost epochs than a new rate.
             interval_ms = min(gap_ms // (1 + self._skipped_since_answer), self._interval_ms * 5 // 4)
-            self._interval_ms = max(10, interval_ms)
+            self._interval_ms = max(_LEAST_INTERVAL_MS, interval_ms)
         self._skipped_since_answer = 0
         self.solution = solution
         self.epochs += 1
@@ -218,5 +215,5 @@ class Rover:
     def _count_fault(self, error: Exception) -> None:
         self.faults += 1
         # A heap in too small pieces may fail the base for good while answers go on, so that weighs more.
-        self.recent_faults += 10 if isinstance(error, MemoryError) else 1
+        self.recent_faults += _MEMORY_ERROR_WEIGHT if isinstance(error, MemoryError) else 1
         self.last_fault = repr(error)

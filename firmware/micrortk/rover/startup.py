@@ -10,9 +10,9 @@ import machine
 
 from micrortk.numeric.compiler import const
 from micrortk.rover.assembly import assemble, corrections, managed_receiver, responder
-from micrortk.rover.collector import Collect
 from micrortk.rover.cpu import set_clock
 from micrortk.rover.hardware import Panel, Uart, show
+from micrortk.rover.heap.collector import Collect
 from micrortk.rover.settings import MOST_BYTES, Settings
 
 TYPE_CHECKING = False
@@ -33,6 +33,8 @@ _LEAST_BUFFER_BYTES = const(160)  # An ESP32 asks for more than its FIFO's 128.
 
 # Free after the start: 40 KB for the solver's state, 45 KB for TLS, and as much again for garbage.
 _TLS_FREE_BYTES = const(128000)
+
+_MOST_CLIENTS = const(3)
 
 _LED_MISTAKE = const(0x0015)  # Three flashes in two seconds.
 _LED_STEP_MS = const(64)
@@ -130,7 +132,7 @@ def _open(key: str, settings: Settings, number: int, baud: int, receive_bytes: i
     except (ValueError, OSError):
         raise ValueError("%s: UART %d cannot use GPIO %d and %d" % (key, number, tx, rx))
     if blocks:
-        from micrortk.rover.paced_uart import PacedUart
+        from micrortk.rover.streams.paced_uart import PacedUart
 
         return PacedUart(uart, baud, receive_bytes, send_bytes)
     return Uart(uart, baud, receive_bytes, send_bytes)
@@ -161,4 +163,4 @@ def _serve(port: int, clock_ms: "Any", wifi: "Any") -> "Any":
     except OSError:
         raise ValueError("tcp_port: %d cannot be opened" % port)
     # A Pico W's network has memory for one client that stops reading. With a second, a write would wait.
-    return Server(listener, clock_ms, 1 if sys.platform == "rp2" else 3, wifi)
+    return Server(listener, clock_ms, 1 if sys.platform == "rp2" else _MOST_CLIENTS, wifi)

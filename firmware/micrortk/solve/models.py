@@ -26,6 +26,6 @@ class Models:
 
             self.troposphere = Hopfield()
         if config.corrections != "none":
-            from micrortk.models.corrections.service import install
+            from micrortk.models.corrections.choice import install
 
             install(self, config)

@@ -29,7 +29,13 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--base", metavar="SOURCE", help="a serial port, tcp://host:port, or ntrip://user:password@host/MOUNT"
     )
-    parser.add_argument("--base-baud", type=int, default=115200, metavar="BAUD", help="(default: 115200)")
+    parser.add_argument(
+        "--base-baud",
+        type=int,
+        default=115200,
+        metavar="BAUD",
+        help="the base port's baud rate (default: 115200)",
+    )
     parser.add_argument(
         "--settings", type=Path, metavar="FILE", help="a board's settings; flags override them"
     )

@@ -37,14 +37,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="FILE", help="the observations (LOG.obs, in the working folder)")
     add("--navigation", metavar="FILE", help="the ephemerides (beside the observations, as .nav)")
     add("--date", metavar="YYYY-MM-DD", type=options.date_ns, help="the first day of an RTCM log")
-    add("--systems", metavar="LETTERS", type=str.upper, default="GRECJS", help="(%(default)s)")
-    add("--interval", metavar="SECONDS", type=options.positive, help="keep only the epochs at its multiples")
+    add(
+        "--systems",
+        metavar="LETTERS",
+        type=str.upper,
+        default="GRECJS",
+        help="the systems to keep (%(default)s)",
+    )
+    add(
+        "--interval",
+        metavar="SECONDS",
+        type=options.positive,
+        help="keep only the epochs at multiples of this interval",
+    )
     add("--event-edge", choices=EDGES, help="the edge that is the camera mark in a u-blox log (falling)")
     add_force_argument(parser)
     add = parser.add_argument_group("header").add_argument
-    add("--name", metavar="TEXT", help="of the marker (as the log says, or the log's own name)")
-    add("--antenna", metavar="TYPE", help="its IGS name")
-    add("--antenna-height", metavar="METRES", type=options.antenna_height_m, help="above the marker")
+    add("--name", metavar="TEXT", help="the marker's name (from the log, else the log's name)")
+    add("--antenna", metavar="TYPE", help="the antenna's IGS name")
+    add(
+        "--antenna-height",
+        metavar="METRES",
+        type=options.antenna_height_m,
+        help="the antenna's height above the marker",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

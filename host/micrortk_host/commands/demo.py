@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from micrortk.gnss.solution import FIXED, NONE, QUALITY_NAMES, Solution
-from micrortk_host.checking import float32
+from micrortk_host import float32
 from micrortk_host.checking.hil.playlist import Playlist, from_simulation
 from micrortk_host.commands.progress import progress_bar
 from micrortk_host.errors import UserError, printable
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--report", metavar="FILE", default="micrortk-demo.html", help="the HTML report (%(default)s)")
     add("--picture", metavar="FILE", help="also save the report's main plots as PNG")
-    add("--seed", metavar="N", type=int, default=1, help="of the simulated errors (%(default)s)")
+    add("--seed", metavar="N", type=int, default=1, help="the seed of the simulated errors (%(default)s)")
     add_force_argument(parser)
 
 
@@ -58,7 +58,7 @@ def _run_firmware(playlist: Playlist) -> list[Solution]:
         return found
 
     engine = load("solve.engine", "Engine")(load("solve.config", "Config")(**playlist.choices))
-    streams = {role: load("rover.streams", "Queue")() for role in ("rover", "base")}
+    streams = {role: load("rover.streams.queue", "Queue")() for role in ("rover", "base")}
     solutions: list[Solution] = []
     # A clock that stands still: no epoch is ever late.
     rover = load("rover.loop", "Rover")(

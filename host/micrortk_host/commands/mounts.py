@@ -3,6 +3,7 @@
 import argparse
 import math
 import time
+from collections import namedtuple
 from dataclasses import dataclass
 
 from micrortk.protocols.ntrip.chunks import Chunks
@@ -73,6 +74,14 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+# The fields of a source table's STR line, as far as they are read.
+_StreamRecord = namedtuple(
+    "_StreamRecord",
+    "mount_point identifier format format_details carrier systems network country latitude longitude "
+    "nmea solution generator compression authentication",
+)
+
+
 def parse_table(table: bytes) -> list[Stream]:
     streams = []
     for line in table.splitlines():
@@ -82,14 +91,23 @@ def parse_table(table: bytes) -> list[Stream]:
             text = line.decode("latin-1")
         fields = [printable(field.strip()) for field in text.split(";")]
         if fields[0].upper() == "STR" and len(fields) > 1 and fields[1]:
-            fields += [""] * 16
-            latitude_deg, longitude_deg = _degrees(fields[9], 90), _degrees(fields[10], 360)
+            count = len(_StreamRecord._fields)
+            record = _StreamRecord(*(fields + [""] * count)[1 : 1 + count])
+            latitude_deg, longitude_deg = _degrees(record.latitude, 90), _degrees(record.longitude, 360)
             if latitude_deg == longitude_deg == 0:  # What casters write for "unknown".
                 latitude_deg = math.nan
-            place = " ".join(filter(None, (fields[2], fields[8])))
-            needs = fields[11] == "1", fields[15].upper() in ("B", "D")
+            place = " ".join(filter(None, (record.identifier, record.country)))
+            needs = record.nmea == "1", record.authentication.upper() in ("B", "D")
             streams.append(
-                Stream(fields[1], place, fields[3], fields[6], latitude_deg, longitude_deg, *needs)
+                Stream(
+                    record.mount_point,
+                    place,
+                    record.format,
+                    record.systems,
+                    latitude_deg,
+                    longitude_deg,
+                    *needs,
+                )
             )
     return streams
 

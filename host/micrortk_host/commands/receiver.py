@@ -48,7 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rate", default="", metavar="HZ", help="the epochs a second to set it to (default: 5)"
     )
-    parser.add_argument("--receiver-port", choices=("uart1", "uart2", "usb"), help="its port that is in use")
+    parser.add_argument(
+        "--receiver-port", choices=("uart1", "uart2", "usb"), help="the receiver's own port that is connected"
+    )
     parser.add_argument("--no-configure", action="store_true", help="change nothing")
 
 

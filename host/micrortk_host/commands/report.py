@@ -22,10 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help="another solution, or one point: X Y Z in ECEF metres, or latitude, longitude and height",
     )
-    add("--date", metavar="YYYY-MM-DD", type=options.date_ns, help="when a file that holds no date starts")
-    add("--title", help="(the solution's name)")
+    add(
+        "--date",
+        metavar="YYYY-MM-DD",
+        type=options.date_ns,
+        help="the first day of a file that holds no date",
+    )
+    add("--title", help="the report's title (the solution's name)")
     add("--picture", metavar="FILE", help="also save the main plots as one PNG picture")
-    add("-o", "--output", metavar="FILE", help="(SOLUTION.html, in the working folder)")
+    add("-o", "--output", metavar="FILE", help="the HTML file (SOLUTION.html, in the working folder)")
     add_force_argument(parser)
 
 

@@ -26,7 +26,7 @@ _MODES_WITH_BASE = ("kinematic", "static", "dgps", "fixed", "moving-base")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     live.add_source_arguments(parser)
     add = parser.add_argument_group("output").add_argument
-    add("--format", choices=("nmea", "ubx", "mavlink"), help="(default: nmea)")
+    add("--format", choices=("nmea", "ubx", "mavlink"), help="the output's protocol (default: nmea)")
     add("-o", "--output", type=Path, metavar="FILE", help="write to this file, not to standard output")
     add("--output-port", metavar="PORT", help="write to this serial port, not to standard output")
     add(

@@ -33,8 +33,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--base-ephemerides", action="store_true", help="the base sends ephemerides too")
     add("--rover-port", metavar="PORT", help="play the rover's UBX to this serial port in real time")
     add("--base-port", metavar="PORT", help="the same for the base's RTCM 3")
-    add("--rover-baud", metavar="BAUD", type=int, default=230400, help="(%(default)s)")
-    add("--base-baud", metavar="BAUD", type=int, default=115200, help="(%(default)s)")
+    add(
+        "--rover-baud",
+        metavar="BAUD",
+        type=int,
+        default=230400,
+        help="the rover port's baud rate (%(default)s)",
+    )
+    add(
+        "--base-baud",
+        metavar="BAUD",
+        type=int,
+        default=115200,
+        help="the base port's baud rate (%(default)s)",
+    )
     add_force_argument(output)
     options.add_scenario_arguments(parser)
 

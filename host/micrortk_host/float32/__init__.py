@@ -5,8 +5,8 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from micrortk.gnss.observations import Station
-from micrortk_host.checking.float32.arithmetic import rounded
-from micrortk_host.checking.float32.loader import RoundedFirmware
+from micrortk_host.float32.arithmetic import rounded
+from micrortk_host.float32.loader import RoundedFirmware
 
 _Record = TypeVar("_Record")
 _UNCHANGED = {int, str, bytes, bool, type(None)}

@@ -9,7 +9,7 @@ from functools import cache
 from types import ModuleType
 from typing import Any
 
-from micrortk_host.checking.float32.arithmetic import OPERATIONS, from_text, rounded, settled, to_float
+from micrortk_host.float32.arithmetic import OPERATIONS, from_text, rounded, settled, to_float
 
 # Only what MicroPython's math has: there is no hypot, dist or fsum on a board.
 _ONE_ARGUMENT = (

@@ -13,8 +13,8 @@ from types import CodeType, ModuleType
 from typing import Any
 
 import micrortk
-from micrortk_host.checking.float32 import library
-from micrortk_host.checking.float32.rewrite import SUPPORT, rewrite
+from micrortk_host.float32 import library
+from micrortk_host.float32.rewrite import SUPPORT, rewrite
 
 
 @cache

@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from micrortk_host.checking.float32.arithmetic import (
+from micrortk_host.float32.arithmetic import (
     BUILTINS,
     EXACT_LIMIT,
     OPERATIONS,
@@ -22,7 +22,7 @@ from micrortk_host.checking.float32.arithmetic import (
     rounded,
     to_float,
 )
-from micrortk_host.checking.float32.inference import Kind, Kinds
+from micrortk_host.float32.inference import Kind, Kinds
 
 # The names that rewritten code expects among its builtins.
 SUPPORT: dict[str, Any] = {f"_f32_{name}": operation for name, operation in OPERATIONS.items()}

@@ -31,7 +31,7 @@ def is_epoch(record: object) -> bool:
 def load_core(module: str, float32: bool, arrays: bool = False) -> Any:
     if not float32:
         return importlib.import_module(module)
-    from micrortk_host.checking.float32 import load
+    from micrortk_host.float32 import load
 
     return load(module, arrays=arrays)
 

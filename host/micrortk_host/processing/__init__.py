@@ -1,1 +1,1 @@
-"""A job from its files to its results. `micrortk_host.replay` is its public door."""
+"""A job from its files to its results. `micrortk_host.replay` is its public interface."""

@@ -124,7 +124,7 @@ class Run:
 
     def _pass(self, engine: "Engine", events: Iterable[Event]) -> Iterator[Solution]:
         if self.float32:
-            from micrortk_host.checking.float32 import narrow
+            from micrortk_host.float32 import narrow
 
             events = ((role, narrow(record)) for role, record in events)
         for solution, header_offset_m in _answers(engine, events, self.window):

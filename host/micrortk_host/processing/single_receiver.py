@@ -99,10 +99,10 @@ class SingleReceiver:
 
 def _recordings(files: list[Input]) -> list[Input]:
     recordings = [file for file in files if file.kind in (LOG, OBSERVATIONS)]
-    strays = [
+    misplaced = [
         file for file in files if not file.collection and file.kind not in (LOG, OBSERVATIONS, NAVIGATION)
     ]
-    if strays or not recordings:
-        file = (strays or files)[0]
+    if misplaced or not recordings:
+        file = (misplaced or files)[0]
         raise UserError(f"{file.name}: it holds {file.kind}, not measurements; give a receiver's log")
     return recordings

@@ -39,23 +39,23 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
         "--start",
         "start",
         "TIME",
-        "such as 2024-06-05T03:05; GPS time, unless it names a zone",
+        "the start, such as 2024-06-05T03:05; GPS time, unless it names a zone",
         type=_time_ns,
     )
-    add("--duration", "duration_s", "SECONDS", "a path file brings its own")
-    add("--rate", "rate_hz", "HZ", "of the rover")
-    add("--base-rate", "base_rate_hz", "HZ", "of the base")
+    add("--duration", "duration_s", "SECONDS", "the length of the run, unless a path file sets it")
+    add("--rate", "rate_hz", "HZ", "the rover's epochs a second")
+    add("--base-rate", "base_rate_hz", "HZ", "the base's epochs a second")
     add(
         "--place",
         "place",
         ("LAT", "LON", "HEIGHT"),
-        "degrees, and metres above the ellipsoid (Tokyo)",
+        "the start, in degrees and metres above the ellipsoid (Tokyo)",
         nargs=3,
     )
     add("--path", "path", "PATH", f"{', '.join(SHAPES)}, or a CSV or GPX file", type=str)
-    add("--speed", "speed_mps", "M/S", "also for a path file without times")
-    add("--baseline", "baseline_m", "METRES", "from the base to the start")
-    add("--base-height", "base_height_m", "METRES", "above the ellipsoid (as high as the start)")
+    add("--speed", "speed_mps", "M/S", "the speed, also on a path file without times")
+    add("--baseline", "baseline_m", "METRES", "the distance from the base to the start")
+    add("--base-height", "base_height_m", "METRES", "the base's ellipsoidal height (that of the start)")
     add("--moving-base", "moving_base_m", "METRES", "put the base on the vehicle, this far behind the rover")
     add("--track", "systems", "LETTERS", "the systems that the receivers track", type=str.upper)
     add("--signals", "bands", "BANDS", ", ".join(BAND_PLANS), type=str.upper)
@@ -68,7 +68,7 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
     )
     for name in ("noise", "multipath", "ionosphere", "troposphere", "orbit_error"):
-        add(f"--{name.replace('_', '-')}-scale", name, "FACTOR", "times the usual size")
+        add(f"--{name.replace('_', '-')}-scale", name, "FACTOR", "multiply the usual size of this error")
     ripples = "ripples in the ionosphere; try 8 for noon at a low latitude"
     add("--ionosphere-gradient", "ionosphere_gradient_ppm", "MM/KM", ripples)
     example = f"such as slip@20,flagged=no; the kinds are {', '.join(FAULTS)}"

@@ -12,7 +12,7 @@ import numpy as np
 import pyproj
 import pytest
 
-from micrortk_host.checking import float32
+from micrortk_host import float32
 
 SECOND_NS = 10**9
 GPS_EPOCH = datetime.datetime(1980, 1, 6)

@@ -10,11 +10,11 @@ from micrortk.gnss.navigation import KlobucharParameters
 from micrortk.gnss.signals import GPS, QZSS
 from micrortk.gnss.time import SECOND_NS, from_calendar
 from micrortk.models.atmosphere.hopfield import Hopfield
-from micrortk.models.atmosphere.ionosphere import Klobuchar, ionosphere_free, scale_from_l1
+from micrortk.models.atmosphere.ionosphere import Klobuchar, scale_from_l1
 from micrortk.models.atmosphere.niell import NiellTroposphere
 from micrortk.models.atmosphere.troposphere import Saastamoinen, standard_weather
 from micrortk.models.corrections.sbas.troposphere import MopsTroposphere
-from micrortk_host.checking import float32
+from micrortk_host import float32
 
 MIDNIGHT = from_calendar(2021, 3, 19)
 # The worked example of Klobuchar (1987), IEEE Trans. Aerospace and Electronic Systems 23(3).
@@ -102,12 +102,8 @@ def test_qzss_parameters_serve_only_their_region():
     assert klobuchar(QZSS).delay(*paris)[0] == pytest.approx(1.5, abs=0.001)
 
 
-def test_the_ionosphere_free_combination_cancels_the_delay():
+def test_the_delay_grows_with_the_square_of_the_wavelength():
     assert scale_from_l1(1227600000) == pytest.approx((77 / 60) ** 2)
-    for second_hz in (1227600000, 1176450000):
-        range_um, delay_um = 23456789012345, 30000000
-        delayed_um = range_um + round(delay_um * (1575420000 / second_hz) ** 2)
-        assert abs(ionosphere_free(range_um + delay_um, 1575420000, delayed_um, second_hz) - range_um) <= 2
 
 
 @pytest.mark.parametrize(

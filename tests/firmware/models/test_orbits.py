@@ -18,7 +18,7 @@ from micrortk.gnss.signals import frequency_hz, satellite_id, satellite_name
 from micrortk.gnss.time import from_calendar
 from micrortk.models.orbits import broadcast, glonass
 from micrortk.models.orbits.broadcast import BroadcastOrbits, evaluator
-from micrortk_host.checking import float32
+from micrortk_host import float32
 from micrortk_host.formats.inputs import read_records
 from micrortk_host.formats.recognition import Input
 

@@ -22,8 +22,7 @@ from micrortk.models.corrections.sbas.troposphere import MopsTroposphere
 from micrortk.protocols.rtcm.encode import BitWriter
 from micrortk.solve.config import Config
 from micrortk.solve.models import Models
-from micrortk_host import replay
-from micrortk_host.checking import float32
+from micrortk_host import float32, replay
 from micrortk_host.formats.inputs import read_records
 from micrortk_host.formats.unpack import PlainFile
 

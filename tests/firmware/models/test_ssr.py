@@ -31,8 +31,7 @@ from micrortk.protocols.context import Context
 from micrortk.protocols.rtcm import ssr as protocol
 from micrortk.solve.config import Config
 from micrortk.solve.models import Models
-from micrortk_host import precise, replay
-from micrortk_host.checking import float32
+from micrortk_host import float32, precise, replay
 from micrortk_host.formats.inputs import read_records
 from micrortk_host.formats.unpack import PlainFile
 

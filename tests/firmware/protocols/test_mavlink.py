@@ -10,7 +10,8 @@ from micrortk.gnss.solution import Solution
 from micrortk.models.earth.geoid import separation_mm
 from micrortk.protocols.mavlink.corrections import RtcmUnwrapper
 from micrortk.protocols.mavlink.solution import Encoder
-from micrortk.rover.streams import MavlinkCorrections, Queue
+from micrortk.rover.streams.mavlink import MavlinkCorrections
+from micrortk.rover.streams.queue import Queue
 from solution_samples import NOON_NS, as_source, sample
 
 

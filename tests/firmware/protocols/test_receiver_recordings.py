@@ -18,7 +18,7 @@ from micrortk.gnss.time import SECOND_NS, WEEK_S
 from micrortk.protocols.stream import RTCM
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
-from micrortk_host.checking import float32
+from micrortk_host import float32
 from micrortk_host.formats.inputs import read_records
 from receiver_support import (
     by_signal,

@@ -12,7 +12,7 @@ import pytest
 
 from micrortk.gnss.time import SECOND_NS, from_calendar, to_calendar
 from micrortk.protocols.context import Context
-from micrortk_host.checking import float32
+from micrortk_host import float32
 from micrortk_host.formats.inputs import read_records
 from rtcm_support import (
     assert_same_as_rinex,

@@ -12,7 +12,7 @@ from micrortk.gnss.solution import Solution
 from micrortk.models.earth.geoid import separation_mm
 from micrortk.protocols.ubx.responder import Responder
 from micrortk.protocols.ubx.solution import messages
-from micrortk.rover.streams import Queue
+from micrortk.rover.streams.queue import Queue
 from solution_samples import NOON_NS, as_source, sample
 
 

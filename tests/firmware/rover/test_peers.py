@@ -15,9 +15,10 @@ from pyubx2 import ERR_RAISE, UBXReader
 from drive import LEAP_S, drive, ggas
 from loop_runs import play
 from micrortk.gnss.solution import FIXED
+from micrortk.rover import status
 from micrortk.rover.assembly import assemble, corrections
 from micrortk.rover.settings import Settings
-from micrortk.rover.streams import Queue
+from micrortk.rover.streams.queue import Queue
 from processes import eventually, running
 
 FLIGHT_S, FLOWN_EPOCHS = 17, 25
@@ -154,7 +155,7 @@ def test_corrections_from_a_caster_that_is_stopped_and_restarted(program):
                 )
             receiver.write(rover_bytes)
             settled()
-        return rover.status()
+        return status.gather(rover)
 
     command = program("str2str"), "-out", f"ntripc://me:secret@:{port}/ROOF"
     with contextlib.closing(base.client):

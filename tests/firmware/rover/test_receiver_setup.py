@@ -8,7 +8,7 @@ from pyubx2 import GET, UBX_CONFIG_DATABASE, UBX_MSGIDS, UBXMessage
 from micrortk.rover.assembly import managed_receiver
 from micrortk.rover.receivers import ublox
 from micrortk.rover.settings import Settings
-from micrortk.rover.streams import Queue
+from micrortk.rover.streams.queue import Queue
 from mock_text_receivers import MockLc29h, MockUm980
 from mock_ublox import RAW, MockUblox
 

@@ -18,7 +18,7 @@ from micrortk.protocols.rtcm.encode import glonass_ephemeris_frame
 from micrortk.rover import status
 from micrortk.rover.loop import Output, Rover, elapsed_ms
 from micrortk.rover.network.wifi import Wifi
-from micrortk.rover.streams import Queue
+from micrortk.rover.streams.queue import Queue
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
 from micrortk_host.board.link import parse_status
@@ -87,7 +87,7 @@ def test_every_epoch_is_answered_first_and_garbage_is_collected_in_between():
     assert bench.events[:2] == ["add_rover", "add_base"]
     assert max(bench.latencies_ms) <= 104
     assert all(100 <= at_ms % 200 <= 185 for at_ms in bench.collections_ms)
-    values = bench.rover.status()
+    values = status.gather(bench.rover)
     assert (values["fix"], values["skipped_epochs"], values["faults"]) == ("fixed", 0, 0)
     assert values["load_percent"] in (59, 60)  # 100 ms and 15 ms in each 200, and 20 ms a second.
     assert 100 <= values["latency_ms"] <= 104
@@ -97,7 +97,7 @@ def test_every_epoch_is_answered_first_and_garbage_is_collected_in_between():
 @pytest.mark.parametrize("solve_ms", [230, 450, 700])
 def test_overload_skips_whole_epochs_and_never_falls_further_behind(solve_ms):
     bench = Bench(lambda index: solve_ms if index >= 60 else 50).run()
-    skipped = bench.rover.status()["skipped_epochs"]
+    skipped = status.gather(bench.rover)["skipped_epochs"]
     assert skipped + len(bench.answers) == 100
     assert len(bench.answers) - 60 >= 8000 // (solve_ms + 20)
     assert max(bench.latencies_ms) <= solve_ms + 200 + 20
@@ -113,7 +113,7 @@ def test_an_epoch_is_answered_as_soon_as_that_of_a_moving_base_is_in(delays_s):
     assert len(bench.answers) == 60
     assert max(bench.latencies_ms) <= 1000 * max(delays_s) + 25
     assert {(one.quality, one.age_s) for _, one in bench.answers[-20:]} == {(FIXED, 0)}
-    assert bench.rover.status()["latency_ms"] >= 1000 * max(delays_s)
+    assert status.gather(bench.rover)["latency_ms"] >= 1000 * max(delays_s)
 
 
 def test_a_burst_from_the_base_holds_up_no_epoch():
@@ -138,7 +138,7 @@ def test_a_burst_from_the_base_holds_up_no_epoch():
 
 def test_a_stall_costs_only_the_epochs_that_it_covers():
     bench = Bench(lambda index: 1100 if index == 70 else 50).run()
-    assert bench.rover.status()["skipped_epochs"] == 4
+    assert status.gather(bench.rover)["skipped_epochs"] == 4
     assert max(bench.latencies_ms[72:]) < 80
 
 
@@ -152,7 +152,7 @@ def test_a_fault_is_counted_and_the_next_epoch_is_solved():
 def test_an_unplugged_receiver_shows_and_nothing_is_skipped_on_its_return():
     bench = Bench(lambda _: 50, rover=[burst for burst in drive().rover if not 9.9 < burst[0] < 14.9])
     assert bench.run(11).rover.quality != NONE
-    assert bench.run(14).rover.status()["reason"] == "no raw measurements from the receiver"
+    assert status.gather(bench.run(14).rover)["reason"] == "no raw measurements from the receiver"
     assert bench.rover.quality == NONE
     assert len(bench.run().answers) == 75
 
@@ -183,7 +183,7 @@ def test_output_that_finds_no_room_is_counted():
     rover = Rover(Engine(), io.BytesIO(drive().rover[0][1]), int, [Output(sentences, Full(), whole)])
     while rover.step():
         pass
-    assert rover.status()["lost_output"] == len(whole.getvalue().splitlines(True)[1])
+    assert status.gather(rover)["lost_output"] == len(whole.getvalue().splitlines(True)[1])
 
 
 def test_elapsed_time_across_the_wrap():
@@ -203,10 +203,10 @@ def test_mavlink_in_and_out():
 def test_a_base_surveys_itself_in_and_sends_rtcm():
     standing = drive(8, path="stand")
     early, _ = play("role = base\nsurvey_s = 60", standing.epochs())
-    assert (early.quality, early.status()["base"][:9]) == (SINGLE, "surveying")
+    assert (early.quality, status.gather(early)["base"][:9]) == (SINGLE, "surveying")
     base, output = play("role = base\nsurvey_s = 3", standing.epochs())
     messages = [message for _, message in RTCMReader(io.BytesIO(output), quitonerror=ERR_RAISE)]
-    assert (base.quality, base.status()["base"], base.faults) == (FIXED, "sending", 0)
+    assert (base.quality, status.gather(base)["base"], base.faults) == (FIXED, "sending", 0)
     assert sum(message.identity == "1074" for message in messages) == 8
     station = next(message for message in messages if message.identity == "1005")
     position_um = tuple(round(part * 1e6) for part in (station.DF025, station.DF026, station.DF027))

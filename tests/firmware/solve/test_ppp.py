@@ -19,8 +19,7 @@ from micrortk.solve.engine import Engine
 from micrortk.solve.ppp import solver as ppp
 from micrortk.solve.ppp.arc import Arc
 from micrortk.solve.ppp.signals import Choice
-from micrortk_host import replay
-from micrortk_host.checking import float32
+from micrortk_host import float32, replay
 from micrortk_host.simulator import BlockedSky, ClockJump, Outlier, Slip
 from ppp_sky import PreciseSky
 

@@ -12,7 +12,7 @@ from micrortk.gnss.time import from_calendar
 from micrortk.protocols.stream import Decoder
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
-from micrortk_host.checking import float32
+from micrortk_host import float32
 from micrortk_host.checking.hil.playlist import from_simulation
 from micrortk_host.simulator import (
     BaseChange,

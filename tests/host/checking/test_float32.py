@@ -11,7 +11,7 @@ import pytest
 from float32_scripts import SHOW, printed_by_rounded_copy
 from micrortk.gnss import geodesy
 from micrortk.gnss.observations import Epoch, Observation, Station
-from micrortk_host.checking import float32
+from micrortk_host import float32
 
 LANGUAGE = """
 import json, math

@@ -21,10 +21,6 @@ def scale_from_l1(carrier_hz: int) -> float:
     return ratio * ratio
 
 
-def ionosphere_free(first_um: int, first_hz: int, second_um: int, second_hz: int) -> int:
-    return first_um + (first_um - second_um) * second_hz**2 // (first_hz**2 - second_hz**2)
-
-
 class Klobuchar:
     """IS-GPS-200 figure 20-4. Until parameters arrive it gives the model's night-time delay."""
 

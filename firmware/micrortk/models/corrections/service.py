@@ -29,21 +29,6 @@ _HOUR_NS = 3600 * SECOND_NS
 _MOST_PDOP = const(6)  # Beyond this, a plain position from all the satellites is the better one.
 
 
-def install(models: "Any", config: "Any") -> None:
-    """Put the corrections that `config` names in place of the engine's plain models."""
-    if config.corrections == "sbas":
-        from micrortk.models.corrections.sbas.corrections import SbasCorrections
-
-        models.corrections = SbasCorrections(models, config)
-    else:
-        from micrortk.models.corrections.ssr import SsrCorrections
-
-        models.corrections = SsrCorrections(models, config)
-    models.orbits = models.corrections
-    if config.ionosphere == "broadcast":
-        models.ionosphere = models.corrections
-
-
 class Corrections:
     """Both an `Orbits` and an `Ionosphere`. While not `active`, it hands on the plain models' values."""
 
@@ -115,7 +100,7 @@ class Corrections:
 
     def _suffice(self, epoch: "Epoch", place: Place | None) -> bool:
         """Whether the corrected satellites are well spread, and one more than a position needs."""
-        sights: list[tuple[tuple[float, float, float], int]] = []
+        directions: list[tuple[tuple[float, float, float], int]] = []
         clocks = set()
         previous = None
         for observation in epoch.observations:
@@ -128,9 +113,9 @@ class Corrections:
             direction = state and self._direction(state, epoch.time_ns, place)
             if not direction:
                 continue
-            sights.append((direction, system_of(satellite)))
+            directions.append((direction, system_of(satellite)))
             clocks.add(letter)
-            if len(sights) >= 4 + len(clocks) and (place is None or _are_spread(sights)):
+            if len(directions) >= 4 + len(clocks) and (place is None or _are_spread(directions)):
                 return True
         return False
 
@@ -190,15 +175,15 @@ class Corrections:
         return orbits.ephemeris(satellite, time_ns) if orbits else None
 
 
-def _are_spread(sights: list[tuple[tuple[float, float, float], int]]) -> bool:
+def _are_spread(directions: list[tuple[tuple[float, float, float], int]]) -> bool:
     """Of directions, each with its system."""
-    size = len(sights) + len(SYSTEM_LETTERS)
+    size = len(directions) + len(SYSTEM_LETTERS)
     fit, weights, systems = Fit(size), column(size), index_column(size)
     xs, ys, zs = column(size), column(size), column(size)
-    for slot, (direction, systems[slot]) in enumerate(sights):
+    for slot, (direction, systems[slot]) in enumerate(directions):
         xs[slot], ys[slot], zs[slot] = direction
         weights[slot] = 1
-    fit.solve(list(range(len(sights))), (xs, ys, zs), weights, weights, systems, 0, 1)
+    fit.solve(list(range(len(directions))), (xs, ys, zs), weights, weights, systems, 0, 1)
     return fit.redundancy > 0 and trace(fit.covariance) <= _MOST_PDOP * _MOST_PDOP
 
 
@@ -207,5 +192,6 @@ def _matches(ephemeris: "Any", issue: int, toe_rule: tuple[int, int] | None) -> 
         return False  # Galileo's corrections are to the I/NAV clock.
     if toe_rule is None:
         return bool(ephemeris.issue == issue)
+    step_s, issues = toe_rule
     toe_s: int = (ephemeris.time_ns // SECOND_NS - BEIDOU_BEHIND_GPS_S) % WEEK_S
-    return toe_s // toe_rule[0] % toe_rule[1] == issue
+    return toe_s // step_s % issues == issue

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 
     from micrortk.gnss.geodesy import Place
     from micrortk.gnss.observations import Observation
-    from micrortk.solve.config import Config
 
 # The formats set no time-out. Each of these is extended to two update intervals for a slow stream.
 _TIMEOUT_S = const(90)
@@ -29,7 +28,7 @@ class SsrCorrections(Corrections):
 
     service = "SSR"
 
-    def __init__(self, models: "Any", config: "Config") -> None:
+    def __init__(self, models: "Any", config: "Any") -> None:
         super().__init__(models, config)
         # By kind, then by satellite: the newest message that has a row for it.
         self._held: list[dict[int, ssr.SsrMessage]] = [{} for _ in range(ssr.PHASE_BIAS)]

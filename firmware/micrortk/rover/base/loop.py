@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from micrortk.gnss.solution import Solution
     from micrortk.gnss.table import ObservationTable
-    from micrortk.rover.interfaces import Reader, Writer
+    from micrortk.rover.streams.interfaces import Reader, Writer
     from micrortk.solve.engine import Engine
 
 

@@ -2,7 +2,7 @@
 
 import gc
 
-from micrortk.rover.pages import open_page
+from micrortk.rover.heap.pages import open_page
 
 
 class Collect:

@@ -7,8 +7,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator
 
-    from micrortk.rover.interfaces import Port
     from micrortk.rover.settings import Settings
+    from micrortk.rover.streams.interfaces import Port
 
 _CHECK_MS = const(4000)
 

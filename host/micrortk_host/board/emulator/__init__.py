@@ -19,8 +19,8 @@ from typing import IO, Any, NamedTuple, Protocol
 from micrortk_host.board import node
 from micrortk_host.board.capture import Capture
 from micrortk_host.board.emulator import flash
+from micrortk_host.board.emulator.extra import require
 from micrortk_host.errors import UserError
-from micrortk_host.extras import require
 
 RP2040JS_VERSION = "1.4.3"
 _REPORT_S = 0.02  # Of board time; a receiver answers within this.

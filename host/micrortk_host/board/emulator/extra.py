@@ -1,4 +1,4 @@
-"""Packages that only some commands need, and the extra of micrortk that brings each."""
+"""Imports a package that a plain install lacks, or else names the extra of micrortk that brings it."""
 
 import importlib
 from types import ModuleType

@@ -3,8 +3,8 @@
 import struct
 from pathlib import Path
 
+from micrortk_host.board.emulator.extra import require
 from micrortk_host.errors import UserError
-from micrortk_host.extras import require
 
 _FLASH_BASE = 0x10000000
 _FLASH_BYTES = 2 << 20

@@ -12,7 +12,7 @@ from micrortk_host.board.packing import symbols, trees
 # By the name of a page, the functions by which it is entered: `module:function` or `module:Class.method`.
 Pages = Mapping[str, set[str]]
 
-OPEN_PAGE = "micrortk.rover.pages:open_page"
+OPEN_PAGE = "micrortk.rover.heap.pages:open_page"
 
 
 def split(modules: Mapping[str, ast.Module], pages: Pages) -> dict[str, str]:

@@ -30,9 +30,11 @@ def solve(interpreter: Interpreter, records: Path) -> Iterator[Solution]:
         solution = Solution(tag_ns)
         solution.time_ns, solution.quality = time_ns, quality
         if values:
-            solution.position_um = values[0], values[1], values[2]
-        if values[3:]:
-            solution.velocity_mps = values[3] / 1e6, values[4] / 1e6, values[5] / 1e6
+            x_um, y_um, z_um, *velocity_umps = values
+            solution.position_um = x_um, y_um, z_um
+            if velocity_umps:
+                x_mps, y_mps, z_mps = (part / 1e6 for part in velocity_umps)
+                solution.velocity_mps = x_mps, y_mps, z_mps
         yield solution
 
 

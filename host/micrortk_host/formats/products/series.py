@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from itertools import pairwise
 from statistics import median_low
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from micrortk.gnss.time import SECOND_NS
 
@@ -14,27 +14,34 @@ Value = TypeVar("Value", float, tuple[float, ...])
 MARGIN_NS = SECOND_NS // 4
 
 
+class _Sample(NamedTuple):
+    time_ns: int
+    value: Any
+    step_ns: int  # The usual spacing in its file.
+    file: int  # A token for its file.
+
+
 class Series(Generic[Value]):
     """Where files overlap, the one that starts later wins, then the denser one; never a mixture."""
 
     def __init__(self, files: Iterable[dict[int, Value]], gap_ns: int = 0) -> None:
         self._gap_ns = gap_ns  # Missing samples are bridged up to this span.
         self._latest: int | None = None
-        rows: list[tuple[int, Value, int, int]] = []
+        rows: list[_Sample] = []
         ranked = sorted(
             (min(samples), len(samples), sorted(samples.items())) for samples in files if len(samples) > 1
         )
         for first_ns, _, samples in ranked:
             step_ns = median_low(after[0] - before[0] for before, after in pairwise(samples))
             rows = (
-                [row for row in rows if row[0] < first_ns]
-                + [(time_ns, value, step_ns, first_ns) for time_ns, value in samples]
-                + [row for row in rows if row[0] > samples[-1][0]]
+                [row for row in rows if row.time_ns < first_ns]
+                + [_Sample(time_ns, value, step_ns, first_ns) for time_ns, value in samples]
+                + [row for row in rows if row.time_ns > samples[-1][0]]
             )
-        self.times_ns = [row[0] for row in rows]
-        self.values: list[Value] = [row[1] for row in rows]
-        self.steps_ns = [row[2] for row in rows]  # The usual spacing in each sample's file.
-        self.files = [row[3] for row in rows]  # A token for each sample's file.
+        self.times_ns = [row.time_ns for row in rows]
+        self.values: list[Value] = [row.value for row in rows]
+        self.steps_ns = [row.step_ns for row in rows]
+        self.files = [row.file for row in rows]
 
     def interval(self, time_ns: int) -> int | None:
         """The index of the sample before this time. None beyond the ends, or in a gap."""

@@ -177,11 +177,12 @@ def _klobuchar(system: int, alpha: tuple[float, ...], beta: tuple[float, ...]) -
 def _kepler(system: int, satellite: int, clock_ns: int, values: list[float]) -> KeplerEphemeris:
     elements = [round(values[index] * steps) for index, steps in _KEPLER_FIELDS]
     elements[2:6] = [time.nearest(angle, 1 << 32, 0) for angle in elements[2:6]]
-    if not (4000 < values[10] < 8000 and values[8] >= 0 and 0 <= values[11] <= time.WEEK_S):
+    issue, eccentricity, root_axis, toe_s = values[3], values[8], values[10], values[11]
+    if not (4000 < root_axis < 8000 and eccentricity >= 0 and 0 <= toe_s <= time.WEEK_S):
         raise ValueError("impossible orbit")
     # The week field is left alone: writers disagree on its origin, and on the week at a week's end.
     clock_s = clock_ns // time.SECOND_NS
-    orbit_s = time.nearest(round(values[11]), time.WEEK_S, clock_s)
+    orbit_s = time.nearest(round(toe_s), time.WEEK_S, clock_s)
     accuracy_m, health = values[23], int(values[24])
     if system == QZSS:
         health &= 0b101110  # A satellite sends L1C/A or L1C/B, and flags the other (IS-QZSS-PNT 4.1.2.3).
@@ -190,7 +191,7 @@ def _kepler(system: int, satellite: int, clock_ns: int, values: list[float]) -> 
     second_delay_s = values[26] if system in (GALILEO, BEIDOU) else 0.0
     return KeplerEphemeris(
         satellite,
-        int(values[3]),
+        int(issue),
         (orbit_s + (time.BEIDOU_BEHIND_GPS_S if system == BEIDOU else 0)) * time.SECOND_NS,
         clock_s - orbit_s,
         elements,

@@ -2,13 +2,11 @@
 
 import math
 
+import erfa
 import numpy as np
 from numpy.typing import NDArray
 
 from micrortk.gnss.time import DAY_S, SECOND_NS, leap_seconds
-from micrortk_host.extras import require
-
-erfa = require("erfa", "precise")
 
 Array = NDArray[np.float64]
 

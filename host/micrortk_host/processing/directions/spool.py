@@ -76,7 +76,8 @@ class SolutionSpool(_Spool):
     """By their attributes, because the 32-bit copy of the core has classes of its own."""
 
     def add(self, solution: Solution) -> None:
-        self._push(vars(solution) | {"sky": solution.sky and [vars(one) for one in solution.sky]})
+        sky = None if solution.sky is None else [vars(one) for one in solution.sky]
+        self._push(vars(solution) | {"sky": sky})
 
     def last_first(self) -> Iterator[Solution]:
         for attributes in self._pop_all():

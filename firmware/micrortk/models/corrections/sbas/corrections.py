@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
     from micrortk.gnss.geodesy import Place
     from micrortk.gnss.observations import Epoch, Observation
-    from micrortk.solve.config import Config
 
 _MOST_CHANNELS = const(6)
 _SILENCE_S = const(60)  # After this, a satellite gives up its channel to another.
@@ -31,7 +30,7 @@ class SbasCorrections(Corrections):
     service = "SBAS"
     active_quality = solution.SBAS
 
-    def __init__(self, models: "Any", config: "Config") -> None:
+    def __init__(self, models: "Any", config: "Any") -> None:
         super().__init__(models, config)
         self._channels: dict[int, Channel] = {}
         self._channel = Channel()

@@ -93,12 +93,14 @@ class IonosphereGrid:
 
     def _point(self, time_s: int, latitude: int, longitude: int) -> "Delay | None":
         for band, bit in mask_bits(latitude, longitude):
-            mask = self._masks.get(band)
-            if mask is None or not mask[2][bit] or abs(time_s - mask[0]) > _MASK_TIMEOUT_S:
+            if band not in self._masks:
                 continue
-            block, index = divmod(mask[2][bit] - 1, 15)
+            mask_s, issue, ranks = self._masks[band]
+            if not ranks[bit] or abs(time_s - mask_s) > _MASK_TIMEOUT_S:
+                continue
+            block, index = divmod(ranks[bit] - 1, 15)
             received_s, data = self._blocks.get(band * 16 + block, (0, b""))
-            if not data or abs(time_s - received_s) > _DELAY_TIMEOUT_S or unsigned(data, 217, 2) != mask[1]:
+            if not data or abs(time_s - received_s) > _DELAY_TIMEOUT_S or unsigned(data, 217, 2) != issue:
                 continue
             eighths, indicator = divmod(unsigned(data, 22 + 13 * index, 13), 16)
             if eighths == _DO_NOT_USE:

@@ -1,0 +1,1 @@
+"""What keeps a small heap usable while the loop runs."""

@@ -1,0 +1,1 @@
+"""What the loop reads and writes in place of a plain UART."""
