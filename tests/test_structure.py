@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import shutil
+import sys
 from pathlib import Path
 
 import mpy_cross
@@ -108,6 +109,8 @@ def test_the_firmware_imports_nothing_for_typing_and_nothing_that_a_board_lacks(
         root = name.split(".")[0]
         if root == "micrortk":
             return not any(f"{name}.".startswith(f"{typing_only}.") for typing_only in TYPING_ONLY)
+        if module.endswith(".with_numpy"):  # Only CPython loads it.
+            return root in sys.stdlib_module_names | {"numpy"}
         return root in BUILT_IN | ALSO_ALLOWED.get(module.split(".")[1], set())
 
     found = [(module, name) for module in RUNNABLE for name in imported_by(module)]

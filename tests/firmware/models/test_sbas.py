@@ -13,9 +13,10 @@ import pytest
 from correction_sky import SpoiledSky, altered, packed, rows_here, rows_on
 from icd_orbits import LIGHT, SECOND, evaluate, random_ephemeris
 from micrortk.gnss.geodesy import Place, to_ecef
-from micrortk.gnss.observations import Epoch, Observation, Station
+from micrortk.gnss.observations import Epoch, Observation, Station, fill
 from micrortk.gnss.sbas import SbasMessage
 from micrortk.gnss.signals import SBAS, satellite_id
+from micrortk.gnss.table import ObservationTable
 from micrortk.gnss.time import from_calendar
 from micrortk.models.corrections.sbas.grid import IonosphereGrid, mask_bits
 from micrortk.models.corrections.sbas.troposphere import MopsTroposphere
@@ -399,7 +400,7 @@ def test_arbitrary_messages_never_raise():
         sender = generator.choice((GEO, GEO, satellite_id(SBAS, generator.randrange(20, 59))))
         epoch.time_ns = NOON + index // 10 * SECOND
         service.corrections.add(SbasMessage(sender, epoch.time_ns, data[: generator.choice((32, 32, 29, 3))]))
-        service.corrections.prepare(epoch, place)
+        service.corrections.prepare(fill(ObservationTable(), epoch), place)
         service.corrections.active = True
         answers += any(service.models.orbits.state(satellite, epoch.time_ns) for satellite in (7, GEO))
         delay_m, _ = service.models.ionosphere.delay(epoch.time_ns, place, generator.uniform(0, 6), 0.3)
