@@ -13,6 +13,7 @@ A matrix is a list of rows, or a column with its rows one after the other:
 
     add_run(target, place, factor, source, start, count, stride)    `add_scaled` on evenly spaced elements
     inner_run(left, start, right, count)                            `inner` of left[start:] and right
+    rearranged(rows, targets, factors, width)                       each row's `sum_by_group`, in turn
     reflect(rows, state, block, height, width, blend)               see `information`, also for R and z
     substitute(rows, values, is_transposed)                         values = z / R, or values / R transposed
 
@@ -35,6 +36,7 @@ if TYPE_CHECKING or sys.implementation.name == "micropython":
         inner,
         inner_run,
         multiply,
+        rearranged,
         reflect,
         substitute,
         sum_by_group,
@@ -52,6 +54,7 @@ else:
             inner,
             inner_run,
             multiply,
+            rearranged,
             reflect,
             substitute,
             sum_by_group,
@@ -68,6 +71,7 @@ else:
             inner,
             inner_run,
             multiply,
+            rearranged,
             reflect,
             substitute,
             sum_by_group,
@@ -75,5 +79,5 @@ else:
 
 __all__ = [
     "add_product", "add_run", "add_scaled", "clear", "column", "gather", "index_column", "inner", "inner_run",
-    "multiply", "reflect", "substitute", "sum_by_group",
+    "multiply", "rearranged", "reflect", "substitute", "sum_by_group",
 ]  # fmt: skip

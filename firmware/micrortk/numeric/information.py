@@ -8,7 +8,8 @@ Row i holds z[i] and then the coefficients of the states 0 to i. So the first ro
 known of the first states, and to marginalise the last state is to leave out its row.
 """
 
-from micrortk.numeric.columns import clear, column, index_column, inner, reflect, substitute, sum_by_group
+from micrortk.numeric.columns import clear, column, index_column, inner, rearranged, reflect, substitute
+from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     Work = Generator[int, None, Result]
     # (state, coefficient) pairs, what they add up to, and that value's standard deviation.
     Equation = tuple[Sequence[tuple[Any, float]], float, float]
+
+_LEAST_COST = const(80)  # Worth a yield, which passes through every generator above.
 
 
 def finish(work: "Work[Result]") -> "Result":
@@ -75,31 +78,29 @@ class Information:
                 order.append(state)
         width = len(order) + 1
         height = len(self.block) // width
-        self.reserve(width - 1)
         for row in self.rows[: width - 1]:
             clear(row)
+        self.reserve(width - 1)
         clear(self.block)
         self.states, self.misfit, self._waiting, self._has_row = order, 0.0, 0, bytearray(width)
         places = dict(zip(order, range(1, width)))
-        row, blend = column(width), column(2 * width)
-        yield 4 * width
+        blend = column(2 * width)
 
         # A known state's term goes to the right-hand side, in place 0.
-        targets, factors, lead, is_in_place = index_column(len(old) + 1), column(len(old) + 1), 0, True
+        targets, factors = index_column(len(old) + 1), column(len(old) + 1)
         factors[0] = 1
         for index, state in enumerate(old):
             targets[index + 1] = place = places.get(state, 0)
             factors[index + 1] = 1 if place else -known[state]
-            lead, is_in_place = max(lead, place), is_in_place and place == index + 1
+        lead, cost = 0, 6 * width
+        for index, row in enumerate(rearranged(before.rows[: len(old)], targets, factors, width)):
+            lead = max(lead, targets[index + 1])
             target, start = self._room(lead)
-            if is_in_place:
-                target[:] = before.rows[index]
-            elif target is self.block:
-                sum_by_group(row, targets, before.rows[index], factors)
-                target[start : start + width] = row
-            else:
-                sum_by_group(target, targets, before.rows[index], factors)
-            yield 10 if is_in_place else 18 + (index >> 2)
+            target[start : start + lead + 1] = row[: lead + 1]
+            cost += 18 + (index >> 2)
+            if cost > _LEAST_COST:
+                yield cost
+                cost = 0
             if self._waiting == height:
                 yield from self._make_room(blend)
         for terms, value, sigma in equations:
@@ -111,7 +112,10 @@ class Information:
             target[start] = value / sigma
             for state, coefficient in terms:
                 target[start + places[state]] = coefficient / sigma
-            yield 14 + 4 * len(terms)
+            cost += 14 + 4 * len(terms)
+            if cost > _LEAST_COST:
+                yield cost
+                cost = 0
             if self._waiting == height:
                 yield from self._make_room(blend)
         yield from self._absorb(blend)
@@ -132,11 +136,14 @@ class Information:
 
     def _absorb(self, blend: "Column") -> "Work[None]":
         """From the last state down, a Householder reflection moves the block's column into its row."""
-        height, width = self._waiting, len(self.states) + 1
+        height, width, cost = self._waiting, len(self.states) + 1, 0
         if height:
             for state in range(width - 2, -1, -1):
                 reflect(self.rows, state, self.block, height, width, blend)
-                yield 16 + height * (14 + state) // 5
+                cost += 16 + height * (14 + state) // 5
+                if cost > _LEAST_COST:
+                    yield cost
+                    cost = 0
             for start in range(0, height * width, width):
                 self.misfit += self.block[start] * self.block[start]
             self._waiting = 0

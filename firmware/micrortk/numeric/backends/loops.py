@@ -7,6 +7,8 @@ from micrortk.numeric.storage import zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from micrortk.numeric.backends.plain import clear_words, gather_words, multiply_add
     from micrortk.numeric.storage import Column
 else:
@@ -76,6 +78,13 @@ def inner_run(left: "Column", start: int, right: "Column", count: int) -> float:
     multiply_add(_scalar, 0, 0, left, left, start, 1, right, 0, 1, count)
     total: float = _scalar[0]
     return total
+
+
+def rearranged(rows: "list[Column]", targets: "Column", factors: "Column", width: int) -> "Iterator[Column]":
+    result = column(width)
+    for row in rows:
+        sum_by_group(result, targets, row, factors)
+        yield result
 
 
 def substitute(rows: "list[Column]", values: "Column", is_transposed: bool) -> None:

@@ -47,8 +47,7 @@ def gather(target, source, indices):
 
 
 def sum_by_group(sums, groups, left, right):
-    count = len(left)
-    sums.obj[:] = numpy.bincount(groups.obj[:count], left.obj * right.obj[:count], len(sums))
+    sums.obj[:] = numpy.bincount(groups.obj, left.obj * right.obj, len(sums))
 
 
 def add_run(target, place, factor, source, start, count, stride):
@@ -58,6 +57,13 @@ def add_run(target, place, factor, source, start, count, stride):
 
 def inner_run(left, start, right, count):
     return float(left.obj[start : start + count].dot(right.obj[:count]))
+
+
+def rearranged(rows, targets, factors, width):
+    moves = numpy.zeros((len(targets), width), dtype=FLOAT)
+    moves[numpy.arange(len(targets)), targets.obj] = factors.obj
+    result = memoryview(_dense(rows, len(rows), 0).dot(moves).ravel())
+    return [result[start : start + width] for start in range(0, len(result), width)]
 
 
 def substitute(rows, values, is_transposed):

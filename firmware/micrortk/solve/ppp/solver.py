@@ -72,7 +72,8 @@ class Ppp:
             return
         self._failed_epochs = 0
         if self._report(seen, solution):
-            self._single.describe(solution, [one.track.slot for one in seen if one.arc.satellite in used])
+            slots = [one.track.slot for one in seen if one.arc.satellite in used]
+            self._single.describe(solution, sorted(slots))  # Sorted, the single position's DOP may do.
             if self._config.diagnostics:
                 solution.sky = self._sky(seen)
 
