@@ -60,7 +60,7 @@ QUIET_IONOSPHERE = 1e-6
 # over 10 m on a tropical afternoon. Its activity is that slope over the quiet one. To expect at first, for
 # each metre of delay, and where the model's parameters are lacking:
 ACTIVITY_PER_METRE = 0.3
-UNKNOWN_ACTIVITY = 1.5
+USUAL_ACTIVITY = 1.5
 RESTLESS_IONOSPHERE = 2e-6
 WEATHER_PER_METRE = 0.4e-6
 WEATHER_PER_CLIMB = 1e-5  # Refractivity strays from the standard atmosphere by some ten parts in a million.

@@ -5,39 +5,32 @@
 The slow path, which finds those integers, is handed a snapshot whenever it is idle.
 """
 
-from micrortk.gnss.geodesy import difference_m, norm
-from micrortk.gnss.solution import BASE_MOVED, DGPS, FIXED, FLOAT, NO_BASE, Solution
-from micrortk.numeric.columns import add_scaled, index_column
+from micrortk.gnss.geodesy import difference_m
+from micrortk.gnss.solution import BASE_MOVED, FIXED, FLOAT, NO_BASE, Solution
+from micrortk.numeric.columns import index_column
 from micrortk.numeric.compiler import const
 from micrortk.numeric.least_squares import Fit
-from micrortk.numeric.symmetric import added, scaled, trace, widened
+from micrortk.numeric.symmetric import added, scaled, widened
 from micrortk.solve.error_models import (
-    ANTENNA_SIGMA_M,
     FEW_PHASES,
     FIRM_VARIANCE_M2,
-    HIGH_CLIMB_M,
     IMPRECISE_FIX_FACTOR,
-    LONG_BASELINE_M,
     LOWEST_FIXED_SINE,
-    MEDIUM_BASELINE_M,
-    MOST_FIXED_VARIANCE_M2,
-    RESTLESS_IONOSPHERE,
-    UNSEEN_CODE_FACTOR,
-    USUAL_ATMOSPHERE,
-    WEATHER_PER_CLIMB,
-    VarianceFactor,
     phase_drift_m,
     prediction_error_m,
     unseen_phase_factor,
 )
 from micrortk.solve.rtk.ambiguities.slow_path import FEW_PHASES_GAP_MS, SlowPath
 from micrortk.solve.rtk.base.station import Base
+from micrortk.solve.rtk.baseline import Baseline
 from micrortk.solve.rtk.differences import Differences
-from micrortk.solve.rtk.estimate import Estimate
-from micrortk.solve.rtk.fixed_solution import FixedSolution
 from micrortk.solve.rtk.glonass.bias import GlonassBias
 from micrortk.solve.rtk.modes.kinematic import Kinematic
-from micrortk.solve.rtk.signals import Signals, slot_of
+from micrortk.solve.rtk.positions.code import CodeSolution
+from micrortk.solve.rtk.positions.estimate import Estimate, from_fit
+from micrortk.solve.rtk.positions.fixed import FixedSolution
+from micrortk.solve.rtk.positions.floating import carried, step_from_filter
+from micrortk.solve.rtk.signals import Signals
 from micrortk.solve.rtk.slips import fit_step, restart_slipped
 from micrortk.solve.rtk.weights import Weights
 
@@ -45,21 +38,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from micrortk.gnss.table import ObservationTable
     from micrortk.solve.config import Config
-    from micrortk.solve.rtk.ambiguities.atmosphere import Atmosphere
     from micrortk.solve.single.solver import SinglePoint
 
 _SETTLED_GAP_MS = const(10000)  # Once fixed, the float filter only keeps up: to audit, and to fall back on.
 _ROUNDING_GAP_MS = const(900)
 _SLOW_RATE_S = const(10)  # Epochs further apart have independent errors, so one check of a rounding will do.
 _LONGEST_VELOCITY_STEP_S = 2.5
-_MOST_STEP_VARIANCE_M2 = 0.25
-# Codes that miss their own position by so much in variance, or the prediction by so many metres, are false.
-_FALSE_CODE_FACTOR = const(2500)
-_FALSE_CODE_M = const(500)
-# Phases have strayed if they lead so far from the codes, and five standard deviations, time after time.
-_DIVERGENCE_M = const(10)
-_SETTLED_DIVERGENCE_M = const(50)
-_MOST_DIVERGENCES = const(3)
 
 
 class Rtk:
@@ -72,14 +56,13 @@ class Rtk:
         self.fit = Fit(signals.size)  # For codes and phases in turn.
         self._one_clock = index_column(signals.size)
         self._fixed = FixedSolution(self.differences, self.fit, self._profile.rounds)
-        self._code_factor = VarianceFactor(0.25, 400)
         self._motion = Kinematic()
         if config.mode == "moving-base":
-            from micrortk.solve.rtk.modes.moving_base import Baseline, MovingBase
+            from micrortk.solve.rtk.modes.moving_base import MovingBase, TwoAntennas
 
             moving = MovingBase(config, single, signals)
             self.base: Base = moving
-            self._motion = Baseline(moving, config.baseline_length_m)
+            self._motion = TwoAntennas(moving, config.baseline_length_m)
         else:
             self.base = Base(config, single, signals)
             if config.mode in ("static", "fixed") or config.velocity_model:
@@ -88,22 +71,21 @@ class Rtk:
                 self._motion = for_mode(config)
         self._glonass = GlonassBias(signals, self.base, config.glonass_bias_m)
         self.slow = SlowPath(config, signals, self.fit, self._motion)
+        self.code = CodeSolution(self.weights, self.fit, self.slow, self._profile.rounds)
+        self.baseline = Baseline(
+            single.lines, self.base.lines, self.slow, config.troposphere == "saastamoinen"
+        )
         self.reset()
 
     def reset(self) -> None:
-        for part in self.base, self._fixed, self._code_factor, self._glonass, self.slow:
+        for part in self.base, self._fixed, self.code, self._glonass, self.slow, self.baseline:
             part.reset()
         self.differences.last_ms = 0
-        self._atmosphere: Atmosphere | None = None
-        self._is_long = False  # The fixed position is corrected for the atmosphere.
-        # Of the current epoch: the position by its codes, and the last one carried on by the change of phase.
-        self._code: Estimate | None = None
-        self._step: Estimate | None = None
+        self._step: Estimate | None = None  # The last position, carried to this epoch by the phases.
         self._covariance_m2: tuple[float, ...] = ()  # Of the last position.
         self._carried: Estimate | None = None  # The filter's estimate that the last position came from.
         self._was_fixed = False
-        self._baseline_m = self._climb_m = 0.0
-        self._snapshot_ms = self._rounded_ms = self._divergences = 0
+        self._snapshot_ms = self._rounded_ms = 0
 
     def take_base(self, table: "ObservationTable", time_ms: int) -> None:
         self.base.take(table, time_ms)
@@ -129,16 +111,13 @@ class Rtk:
             solution.reason = solution.reason or base.problem or NO_BASE
             return False
         elapsed_s = (lines.now_ms - differences.last_ms) / 1000
-        self._baseline_m = norm(difference_m(lines.position_um, base.position_um))
-        self._climb_m = abs(lines.place.height_m - base.lines.place.height_m)
-        self._suit_atmosphere()
-        is_estimated = self._is_long and self.slow.conditioned
+        self.baseline.measure()
         differences.form()
-        self.weights.renew(self._baseline_m, 0 if is_estimated else USUAL_ATMOSPHERE * self._baseline_m)
+        self.weights.renew(self.baseline.length_m, self.baseline.atmosphere_m())
         self._glonass.compare(lines.table.station, base.station)
-        self._code = self._step = None
+        self.code.estimate = self._step = None
         estimate = None if self._config.mode == "dgps" else self._follow_phases(solution, elapsed_s)
-        estimate = estimate or self.differential()
+        estimate = estimate or self.code.solve()
         if not estimate:
             solution.reason = solution.reason or NO_BASE
             return False
@@ -146,72 +125,34 @@ class Rtk:
         return True
 
     def is_settled(self) -> bool:
-        return self._fixed.is_settled and not self._is_long
-
-    def _suit_atmosphere(self) -> None:
-        """Estimate as much of it as the baseline calls for, from now on."""
-        is_long = self._baseline_m > LONG_BASELINE_M or self._climb_m > HIGH_CLIMB_M
-        if self._is_long or not (is_long or (self._baseline_m > MEDIUM_BASELINE_M and not self._atmosphere)):
-            return
-        from micrortk.solve.rtk.ambiguities.atmosphere import Atmosphere
-
-        slow, models = self.slow, self._lines.models
-        if is_long and self._config.troposphere == "saastamoinen" and not models.site:
-            from micrortk.models.atmosphere.niell import NiellTroposphere
-
-            models.troposphere = NiellTroposphere()
-        slow.forget()  # Its ambiguities have soaked up the atmosphere.
-        slow.filter.atmosphere = self._atmosphere = Atmosphere(self._lines, is_long)
-        self._is_long = is_long
-
-    def _estimate(self, quality: int, fit: Fit, factor: float) -> Estimate:
-        return Estimate(
-            quality, self._lines.position_um, fit.offset, scaled(fit.covariance, factor), fit.members
-        )
-
-    def differential(self) -> Estimate | None:
-        """By the codes; fitted once an epoch, and only if needed."""
-        fit, factor = self.fit, self._code_factor
-        if not self._code:
-            self.differences.fit_codes(fit, self.weights.code, self._profile.rounds, factor.value)
-            if fit.redundancy < 0:
-                return None
-            if not (fit.passes(_FALSE_CODE_FACTOR) and norm(fit.offset) < _FALSE_CODE_M):
-                # Far beyond noise or motion: this epoch is false, or one that led here was.
-                self.slow.forget()
-                for slot in range(self.signals.size):
-                    self.signals.restart(slot)
-                return None
-            factor.learn(fit, self._lines.now_ms)
-            self._code = self._estimate(DGPS, fit, UNSEEN_CODE_FACTOR * factor.value)
-        return self._code
+        return self._fixed.is_settled and not self.baseline.is_long
 
     def _follow_phases(self, solution: Solution, elapsed_s: float) -> Estimate | None:
         differences, fixed, fit = self.differences, self._fixed, self.fit
-        drift_m = phase_drift_m(self._baseline_m, elapsed_s)
+        drift_m = phase_drift_m(self.baseline.length_m, elapsed_s)
         surprise_m = prediction_error_m(elapsed_s) if solution.velocity_mps else 1e9
         # Integers that all still fit have had no slip, and give the position to judge the other phases by.
         is_held = fixed.is_good and fixed.solve()
         if is_held or fit_step(differences, fit, self._one_clock, drift_m, surprise_m, self._profile.rounds):
             restart_slipped(differences, fit, drift_m)
-            start = self._step = self._estimate(FLOAT, fit, 1)
+            start = self._step = from_fit(FLOAT, self._lines.position_um, fit, 1)
             differences.lock(start.offset_m, [], self.base.glonass_biases_m)
         else:
-            code = self.differential()
+            code = self.code.solve()
             if not code:
                 return None
             differences.find_changes(code.offset_m, self.signals.weight)
             differences.lock(code.offset_m, code.slots, self.base.glonass_biases_m)
 
         has_news = self._run_slow_path(solution, not (is_held and fixed.is_settled))
-        if has_news or self._code or not is_held:
+        if has_news or self.code.estimate or not is_held:
             fixed.solve()
         estimate = self._judge_fix(elapsed_s)
         if estimate and is_held and not has_news:
             return estimate  # The phases are anchored there already.
         if not estimate:
             fixed.is_good = False  # The phases get anchored elsewhere, and would all seem to slip.
-            estimate = self._float(None if is_held else self._step) or self.differential()
+            estimate = self._float(None if is_held else self._step) or self.code.solve()
         if estimate:
             differences.find_changes(estimate.offset_m, None)
             differences.anchor()
@@ -220,7 +161,9 @@ class Rtk:
     def _fixable(self, slots: list[int]) -> list[int]:
         signals, fixable = self.signals, []
         for slot in slots:
-            is_low = self._is_long and self._lines.sin_elevation[slot // signals.bands] < LOWEST_FIXED_SINE
+            is_low = (
+                self.baseline.is_long and self._lines.sin_elevation[slot // signals.bands] < LOWEST_FIXED_SINE
+            )
             if signals.is_whole[slot] and not is_low and self._glonass.allows(slot):
                 fixable.append(slot)
         return fixable
@@ -230,14 +173,14 @@ class Rtk:
         now_ms, slow, phases = self._lines.now_ms, self.slow, self.differences.phases
         if slow.job:
             self._snapshot_ms = now_ms  # The rest counts from the end of the work.
-        if self._is_long:
+        if self.baseline.is_long:
             is_searching, gap_ms = True, self._profile.atmosphere_gap_ms
         else:
             gap_ms = 0 if is_searching else _SETTLED_GAP_MS if len(phases) > FEW_PHASES else FEW_PHASES_GAP_MS
-        code = None if slow.job or not phases or now_ms - self._snapshot_ms < gap_ms else self.differential()
+        code = None if slow.job or not phases or now_ms - self._snapshot_ms < gap_ms else self.code.solve()
         if not code:
             return False
-        self._check_against_codes(code)
+        self.code.check(self._step, self._fixed.is_settled)
         self._snapshot_ms = now_ms
         self._glonass.choose_trial()
         slow.snapshot.note_speed(solution, now_ms)
@@ -249,31 +192,14 @@ class Rtk:
         self._motion.note(
             slow.snapshot, step and Estimate(FLOAT, step.origin_um, step.offset_m, self._covariance_m2, [])
         )
-        if self._atmosphere:
-            self._atmosphere.note(self._baseline_m, self._climb_m)
+        if self.baseline.atmosphere:
+            self.baseline.atmosphere.note(self.baseline.length_m, self.baseline.climb_m)
         slow.start(is_searching)
         return bool(self._profile.prompt_slices) and slow.work(self._profile.prompt_slices)
 
-    def _check_against_codes(self, code: Estimate) -> None:
-        """Start the filter anew if the phases have led far from the codes several times running."""
-        gap_m = norm(added(code.offset_m, scaled((self._step or code).offset_m, -1)))
-        limit_m = _SETTLED_DIVERGENCE_M if self._fixed.is_settled else _DIVERGENCE_M
-        self._divergences = (
-            self._divergences + 1 if gap_m > limit_m + 5 * trace(code.covariance_m2) ** 0.5 else 0
-        )
-        if self._divergences >= _MOST_DIVERGENCES:
-            self._divergences = 0
-            self.slow.filter.reset()
-            self.signals.drop_integers()
-
     def _judge_fix(self, elapsed_s: float) -> Estimate | None:
-        fixed, fit, now_ms, conditioned = (
-            self._fixed,
-            self.fit,
-            self._lines.now_ms,
-            self.slow.conditioned,
-        )
-        if fixed.judge() and (self._is_long or not fixed.is_held):
+        fixed, baseline, now_ms = self._fixed, self.baseline, self._lines.now_ms
+        if fixed.judge() and (baseline.is_long or not fixed.is_held):
             fixed.doubt = 0
         elif fixed.is_good and now_ms - self._rounded_ms >= _ROUNDING_GAP_MS:
             self._rounded_ms = now_ms
@@ -281,21 +207,13 @@ class Rtk:
         fixed.drop_if_refuted()
         if fixed.doubt or not fixed.is_good:
             return None
-        estimate, is_precise = self._estimate(FIXED, fit, fixed.factor.value), fixed.is_precise
-        if self._is_long and conditioned:
-            # The fit takes the atmosphere as known; the filter knows better. Distance excuses, height not.
-            leniency = min(1 + 3 * (self._baseline_m - self._climb_m) / LONG_BASELINE_M, 4)
-            is_precise &= trace(conditioned.covariance_m2) < leniency * MOST_FIXED_VARIANCE_M2
-            # The air is common to a satellite's bands, so they do not check each other.
-            is_precise &= self.signals.bands * fixed.variance_m2 < MOST_FIXED_VARIANCE_M2
-            estimate.covariance_m2 = max(estimate.covariance_m2, conditioned.covariance_m2)
-        else:
-            estimate.covariance_m2 = scaled(estimate.covariance_m2, unseen_phase_factor(fixed.factor.value))
-        if not is_precise:  # Still better than the float filter's, but no centimetres.
-            estimate.quality, estimate.covariance_m2 = (
-                FLOAT,
-                scaled(estimate.covariance_m2, IMPRECISE_FIX_FACTOR),
-            )
+        factor = fixed.factor.value
+        estimate = from_fit(FIXED, self._lines.position_um, self.fit, factor * unseen_phase_factor(factor))
+        if baseline.is_long and self.slow.conditioned:  # Only the filter knows how well it knows the air.
+            estimate.covariance_m2 = added(estimate.covariance_m2, self.slow.conditioned.covariance_m2)
+        if not (fixed.is_precise and baseline.allows_fix(fixed.variance_m2, self.signals.bands)):
+            estimate.quality = FLOAT  # Still better than the float filter's, but no centimetres.
+            estimate.covariance_m2 = scaled(estimate.covariance_m2, IMPRECISE_FIX_FACTOR)
         return estimate
 
     def _add_others(self, checks: int) -> None:
@@ -308,26 +226,11 @@ class Rtk:
         self._glonass.calibrate(others, self.fit.offset)
 
     def _float(self, step: Estimate | None) -> Estimate | None:
-        """The float filter's last position, carried on by the change of phase since."""
-        signals, slow, fit = self.signals, self.slow, self.fit
-        if not slow.floating:
-            return None
+        floating = self.slow.floating
         # Where the last epoch was that same position carried on, the step from it is all there is to add.
-        if not (step and slow.floating is self._carried):
-            slots = []
-            for ambiguity in slow.float_ambiguities:
-                if signals.ambiguity[slot_of(ambiguity)] == ambiguity and signals.locked[slot_of(ambiguity)]:
-                    slots.append(slot_of(ambiguity))
-            signals.scratch[:] = signals.phase_m
-            add_scaled(signals.scratch, -1, slow.float_residual_m)
-            fit.solve(
-                sorted(slots), signals.gradients, signals.scratch, signals.weight, self._one_clock, 0, 1
-            )
-            step = self._estimate(FLOAT, fit, 1) if fit.redundancy >= 0 else None
-        if not step or trace(step.covariance_m2) > _MOST_STEP_VARIANCE_M2:
-            return None
-        covariance_m2 = added(step.covariance_m2, slow.floating.covariance_m2)
-        return Estimate(FLOAT, step.origin_um, step.offset_m, covariance_m2, step.slots)
+        if floating and not (step and floating is self._carried):
+            step = step_from_filter(self.slow, self._lines.position_um, self.fit, self._one_clock)
+        return floating and carried(floating, step)
 
     def _report(self, estimate: Estimate, solution: Solution, last: Solution | None) -> None:
         lines, step = self._lines, self._step
@@ -338,7 +241,7 @@ class Rtk:
         self._covariance_m2 = solution.covariance_m2
         self._was_fixed = estimate.quality == FIXED
         self._carried = self.slow.floating if estimate.quality == FLOAT and not self._fixed.is_good else None
-        solution.covariance_m2 = widened(solution.covariance_m2, self._unseen_m(estimate.quality) ** 2)
+        solution.covariance_m2 = widened(solution.covariance_m2, self.baseline.unseen_m(self._was_fixed) ** 2)
         solution.age_s = self.differences.age_ms / 1000
         solution.base_identifier = self.base.station.identifier
         solution.ratio = min(self.slow.ratio, 999.9)
@@ -359,14 +262,3 @@ class Rtk:
                 x, y, z = difference_m(step.position_um(), last.position_um)
                 solution.velocity_mps = x / step_s, y / step_s, z / step_s
                 solution.velocity_covariance_m2ps2 = scaled(step.covariance_m2, 1 / (step_s * step_s))
-
-    def _unseen_m(self, quality: int) -> float:
-        """A slope of the atmosphere goes wholly into the position and shows in no residual.
-
-        So does the weather in the air between the two heights.
-        """
-        if not self._is_long:
-            atmosphere_m = USUAL_ATMOSPHERE * self._baseline_m + WEATHER_PER_CLIMB * self._climb_m
-        else:  # Without integers it is learned only slowly.
-            atmosphere_m = 0 if quality == FIXED else RESTLESS_IONOSPHERE * self._baseline_m
-        return ANTENNA_SIGMA_M + 2 * atmosphere_m

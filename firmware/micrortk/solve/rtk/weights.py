@@ -28,7 +28,7 @@ class Weights:
     """Those of the codes are in `code`, and those of the phases in `Signals.weight`."""
 
     def __init__(self, differences: "Differences", lines: "LinesOfSight") -> None:
-        self._differences, self._lines = differences, lines
+        self.differences, self.lines = differences, lines
         self.code = column(differences.signals.size)
         self.mean_deficit_db = 0.0
         self._deficit_db = bytearray(differences.signals.size)
@@ -38,10 +38,10 @@ class Weights:
     def renew(self, baseline_m: float, atmosphere_m: float) -> None:
         """`atmosphere_m` is how much of it may not cancel overhead."""
         differences, signals, lines, table = (
-            self._differences,
-            self._differences.signals,
-            self._lines,
-            self._lines.table,
+            self.differences,
+            self.differences.signals,
+            self.lines,
+            self.lines.table,
         )
         if differences.common == self._slots and 0 <= lines.now_ms - self._renewed_ms < _LIFE_MS:
             return
@@ -69,9 +69,9 @@ class Weights:
         Antennas and receivers differ in gain, so a group's strongest signal is taken as undisturbed.
         """
         signals, rows, strengths = (
-            self._differences.signals,
-            self._differences.rows,
-            self._lines.table.strength_dbhz,
+            self.differences.signals,
+            self.differences.rows,
+            self.lines.table.strength_dbhz,
         )
         clearest: dict[int, int] = {}  # By group: a strength, above nine bits for the difference.
         for slot in self._slots:
@@ -87,6 +87,6 @@ class Weights:
                 abs(base - rover + 256 - (clearest[signals.group[slot]] & 511)) if rover and base else 0
             )
             self._deficit_db[slot] = min(deficit_db, 255)
-            share = int(64 * self._lines.sin_elevation[slot // signals.bands])
+            share = int(64 * self.lines.sin_elevation[slot // signals.bands])
             total_db, count = total_db + share * min(deficit_db, MOST_COUNTED_DEFICIT_DB), count + share
         return total_db / (count or 1)

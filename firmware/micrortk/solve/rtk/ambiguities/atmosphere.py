@@ -7,9 +7,7 @@ from micrortk.models.atmosphere.ionosphere import L1_WAVELENGTH_M, slant_factor
 from micrortk.numeric.columns import column
 from micrortk.numeric.compiler import const
 from micrortk.solve.error_models import (
-    ACTIVITY_PER_METRE,
     QUIET_IONOSPHERE,
-    UNKNOWN_ACTIVITY,
     WEATHER_PER_CLIMB,
     WEATHER_PER_METRE,
 )
@@ -35,6 +33,7 @@ _LEAST_ACTIVITY = 0.5  # Times the quiet ionosphere.
 _MOST_ACTIVITY = const(10)
 _ACTIVITY_MEMORY_S = const(200)
 _FITTING_SCORE = 0.3  # Estimates are drawn towards zero, so a fitting prior leaves them well under one sigma.
+_SURPRISING_SCORE = const(2)
 _TROPOSPHERE = ("zenith", "east", "north")
 
 
@@ -44,17 +43,14 @@ class Atmosphere:
     If it `is_large`, also a zenith delay and its two gradients, and fixes are corrected for it.
     """
 
-    def __init__(self, lines: "LinesOfSight", is_large: bool) -> None:
+    def __init__(self, lines: "LinesOfSight", is_large: bool, activity: float) -> None:
         self._lines, self.is_large = lines, is_large
         size = lines.satellites.capacity
         self._sigma_m = column(size)
         self._mappings = (column(size), column(size), column(size)) if is_large else ()
         self._sigmas_m: dict[int, float] = {}
         self._weather_m = self._climb_m = 0.0
-        self.activity = UNKNOWN_ACTIVITY
-        if lines.models.klobuchar.parameters:
-            delay_m, _ = lines.models.klobuchar.delay(lines.table.time_ns, lines.place, 0, math.pi / 2)
-            self.activity = max(_LEAST_ACTIVITY, min(ACTIVITY_PER_METRE * delay_m, _MOST_ACTIVITY))
+        self.activity = max(_LEAST_ACTIVITY, min(activity, _MOST_ACTIVITY))
         self._assumed = self.activity  # What the filter's knowledge rests on.
 
     def note(self, baseline_m: float, climb_m: float) -> None:
@@ -105,15 +101,20 @@ class Atmosphere:
 
     def learn(self, estimates: "dict[Any, float]", elapsed_s: float) -> None:
         """Widen the ionosphere's prior while the estimates press against it, and narrow it again after."""
-        excess = -_FITTING_SCORE
-        for state, sigma_m in self._sigmas_m.items():
-            excess += (estimates[state] / sigma_m) ** 2 / len(self._sigmas_m)
-        gain = min(excess, 2) * min(elapsed_s / _ACTIVITY_MEMORY_S, 0.2)
+        gain = min(self._mean_score(estimates) - _FITTING_SCORE, 2) * min(elapsed_s / _ACTIVITY_MEMORY_S, 0.2)
         self.activity = max(_LEAST_ACTIVITY, min(_MOST_ACTIVITY, self.activity * (1 + gain)))
+
+    def _mean_score(self, estimates: "dict[Any, float]") -> float:
+        score = 0.0
+        for state, sigma_m in self._sigmas_m.items():
+            score += (estimates[state] / sigma_m) ** 2
+        return score / len(self._sigmas_m)
 
     def apply(self, snapshot: "Snapshot", estimates: "dict[Any, float]", known: "Container[int]") -> None:
         """Give the signals their delays, as estimated with the `known` ambiguities."""
-        signals = snapshot.signals
+        signals, score = snapshot.signals, self._mean_score(estimates)
+        if score > _SURPRISING_SCORE and known:  # Integers show the ionosphere at once.
+            self.activity = min(self.activity * math.sqrt(score), _MOST_ACTIVITY)
         for slot in range(signals.size if self.is_large else 0):
             if not snapshot.is_current(slot):
                 continue

@@ -20,7 +20,7 @@ from micrortk.solve.error_models import (
     PHASE_MEMORY_S,
     float_memory_s,
 )
-from micrortk.solve.rtk.estimate import Estimate
+from micrortk.solve.rtk.positions.estimate import Estimate
 from micrortk.solve.rtk.signals import slot_of
 
 TYPE_CHECKING = False

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from micrortk.numeric.information import Work
     from micrortk.numeric.least_squares import Fit
     from micrortk.solve.config import Config
-    from micrortk.solve.rtk.estimate import Estimate
     from micrortk.solve.rtk.interfaces import Motion
+    from micrortk.solve.rtk.positions.estimate import Estimate
     from micrortk.solve.rtk.signals import Signals
 
 FEW_PHASES_GAP_MS = const(2000)
@@ -103,9 +103,9 @@ class SlowPath:
             is_searching |= yield from self._audit()
         if is_searching and self._resolution != "off":
             if not snapshot.is_firm:
-                snapshot.held = {}  # What is left of a fix is no ground to build on, and may be what spoils it.
+                snapshot.held = {}  # A loose fix is no ground to build on.
             yield from self._search()
-        if float_filter.motion.is_averaging or (float_filter.atmosphere and float_filter.atmosphere.is_large):
+        if float_filter.motion.is_averaging or float_filter.atmosphere:
             yield from self._condition()
 
     def _search(self) -> "Work[None]":

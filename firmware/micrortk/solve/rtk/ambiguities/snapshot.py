@@ -12,7 +12,7 @@ from micrortk.solve.rtk.signals import HELD
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from micrortk.gnss.solution import Solution
-    from micrortk.solve.rtk.estimate import Estimate
+    from micrortk.solve.rtk.positions.estimate import Estimate
     from micrortk.solve.rtk.signals import Signals
 
 # A signal's merit grows with the age of its ambiguity, from the first of these to their sum.

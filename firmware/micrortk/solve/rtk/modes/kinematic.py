@@ -5,8 +5,8 @@ if TYPE_CHECKING:
     from micrortk.gnss.solution import Solution
     from micrortk.solve.rtk.ambiguities.slow_path import SlowPath
     from micrortk.solve.rtk.ambiguities.snapshot import Snapshot
-    from micrortk.solve.rtk.estimate import Estimate
     from micrortk.solve.rtk.interfaces import Prediction
+    from micrortk.solve.rtk.positions.estimate import Estimate
 
 
 class Kinematic:

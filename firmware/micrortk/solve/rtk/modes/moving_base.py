@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
     from micrortk.gnss.station import Station
     from micrortk.solve.rtk.ambiguities.snapshot import Snapshot
-    from micrortk.solve.rtk.estimate import Estimate
     from micrortk.solve.rtk.interfaces import Prediction
+    from micrortk.solve.rtk.positions.estimate import Estimate
 
 _ACCELERATION_MPS2 = const(3)  # What carrying an old base epoch forward may miss.
 _LENGTH_SIGMA_M = 0.01  # For the float filter,
@@ -117,7 +117,7 @@ class MovingBase(Base):
         )
 
 
-class Baseline(Kinematic):
+class TwoAntennas(Kinematic):
     """The mode of two antennas on one vehicle, perhaps a known length apart."""
 
     def __init__(self, base: MovingBase, length_m: float | None) -> None:

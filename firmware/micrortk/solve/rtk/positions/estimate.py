@@ -1,6 +1,11 @@
 """What each of RTK's estimators gives."""
 
 from micrortk.gnss.geodesy import moved
+from micrortk.numeric.symmetric import scaled
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from micrortk.numeric.least_squares import Fit
 
 
 class Estimate:
@@ -22,3 +27,7 @@ class Estimate:
 
     def position_um(self) -> tuple[int, int, int]:
         return moved(self.origin_um, self.offset_m)
+
+
+def from_fit(quality: int, origin_um: tuple[int, int, int], fit: "Fit", variance_factor: float) -> Estimate:
+    return Estimate(quality, origin_um, fit.offset, scaled(fit.covariance, variance_factor), fit.members)
