@@ -32,7 +32,10 @@ _WEATHER_HEIGHT_M = const(3000)  # Most of the weather lies below.
 _LEAST_ACTIVITY = 0.5  # Times the quiet ionosphere.
 _MOST_ACTIVITY = const(10)
 _ACTIVITY_MEMORY_S = const(200)
-_FITTING_SCORE = 0.3  # Estimates are drawn towards zero, so a fitting prior leaves them well under one sigma.
+# The mean square of the estimates over their priors. Estimates are drawn towards zero, so it is well under
+# one where the prior fits: for float ambiguities, and given integers.
+_FLOAT_SCORE = 0.12
+_FIXED_SCORE = 0.3
 _SURPRISING_SCORE = const(2)
 _TROPOSPHERE = ("zenith", "east", "north")
 
@@ -49,7 +52,7 @@ class Atmosphere:
         self._sigma_m = column(size)
         self._mappings = (column(size), column(size), column(size)) if is_large else ()
         self._sigmas_m: dict[int, float] = {}
-        self._weather_m = self._climb_m = 0.0
+        self._weather_m = self._climb_m = self._gain = 0.0
         self.activity = max(_LEAST_ACTIVITY, min(activity, _MOST_ACTIVITY))
         self._assumed = self.activity  # What the filter's knowledge rests on.
 
@@ -100,9 +103,14 @@ class Atmosphere:
         return terms
 
     def learn(self, estimates: "dict[Any, float]", elapsed_s: float) -> None:
-        """Widen the ionosphere's prior while the estimates press against it, and narrow it again after."""
-        gain = min(self._mean_score(estimates) - _FITTING_SCORE, 2) * min(elapsed_s / _ACTIVITY_MEMORY_S, 0.2)
-        self.activity = max(_LEAST_ACTIVITY, min(_MOST_ACTIVITY, self.activity * (1 + gain)))
+        """Widen the ionosphere's prior while estimates press against it. Small ones may be uninformed."""
+        self._gain = min(elapsed_s / _ACTIVITY_MEMORY_S, 0.2)
+        self._adapt(max(0, self._mean_score(estimates) / _FLOAT_SCORE - 1))
+
+    def _adapt(self, excess: float) -> None:
+        self.activity = max(
+            _LEAST_ACTIVITY, min(self.activity * (1 + self._gain * min(excess, 2)), _MOST_ACTIVITY)
+        )
 
     def _mean_score(self, estimates: "dict[Any, float]") -> float:
         score = 0.0
@@ -113,8 +121,10 @@ class Atmosphere:
     def apply(self, snapshot: "Snapshot", estimates: "dict[Any, float]", known: "Container[int]") -> None:
         """Give the signals their delays, as estimated with the `known` ambiguities."""
         signals, score = snapshot.signals, self._mean_score(estimates)
-        if score > _SURPRISING_SCORE and known:  # Integers show the ionosphere at once.
+        if known and score > _SURPRISING_SCORE:  # Integers show the ionosphere at once.
             self.activity = min(self.activity * math.sqrt(score), _MOST_ACTIVITY)
+        elif known:
+            self._adapt(score / _FIXED_SCORE - 1)
         for slot in range(signals.size if self.is_large else 0):
             if not snapshot.is_current(slot):
                 continue
