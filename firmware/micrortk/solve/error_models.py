@@ -68,6 +68,7 @@ ANTENNA_SIGMA_M = 0.003  # Phase centres that no model covers.
 # From here on the float filter estimates the ionosphere, and from the next also the troposphere.
 MEDIUM_BASELINE_M = const(2000)
 LONG_BASELINE_M = const(7000)
+FAR_BASELINE_M = const(25000)  # Beyond it the ionosphere also shows in the codes.
 HIGH_CLIMB_M = const(1500)  # Half of the air's water lies below it.
 LOWEST_FIXED_SINE = 0.26  # 15 degrees, on a long baseline.
 

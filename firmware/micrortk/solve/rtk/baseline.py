@@ -7,6 +7,7 @@ from micrortk.numeric.symmetric import trace
 from micrortk.solve.error_models import (
     ACTIVITY_PER_METRE,
     ANTENNA_SIGMA_M,
+    FAR_BASELINE_M,
     HIGH_CLIMB_M,
     LONG_BASELINE_M,
     MEDIUM_BASELINE_M,
@@ -85,6 +86,9 @@ class Baseline:
 
     def _seems_long(self) -> bool:
         return self._reach_m() > LONG_BASELINE_M or self.climb_m > HIGH_CLIMB_M
+
+    def biases_codes(self) -> bool:
+        return self._reach_m() > FAR_BASELINE_M
 
     def atmosphere_m(self) -> float:
         """How much of it, overhead, is left in a difference of phases."""

@@ -27,6 +27,8 @@ class Motion(Process, Protocol):
 class AtmosphereModel(Process, Protocol):
     is_large: bool
 
+    def code_equations(self, prediction: Prediction, snapshot: Snapshot, factor: float) -> list[Equation]: ...
+
     def apply(self, snapshot: Snapshot, estimates: dict[Any, float], known: dict[int, float]) -> None: ...
 
     def terms(self, snapshot: Snapshot, slot: int) -> list[tuple[Any, float]]:

@@ -194,6 +194,8 @@ class Rtk:
         )
         if self.baseline.atmosphere:
             self.baseline.atmosphere.note(self.baseline.length_m, self.baseline.climb_m)
+            if self.baseline.biases_codes():
+                self.baseline.atmosphere.codes = self.code.one_by_one(slow.snapshot.slots)
         slow.start(is_searching)
         return bool(self._profile.prompt_slices) and slow.work(self._profile.prompt_slices)
 

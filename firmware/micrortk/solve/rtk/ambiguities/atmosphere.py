@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from collections.abc import Container
     from typing import Any
 
+    from micrortk.numeric.information import Equation
     from micrortk.solve.rtk.ambiguities.snapshot import Snapshot
     from micrortk.solve.rtk.interfaces import Prediction
     from micrortk.solve.satellites.lines_of_sight import LinesOfSight
@@ -33,9 +34,8 @@ _LEAST_ACTIVITY = 0.5  # Times the quiet ionosphere.
 _MOST_ACTIVITY = const(10)
 _ACTIVITY_MEMORY_S = const(200)
 # The mean square of the estimates over their priors. Estimates are drawn towards zero, so it is well under
-# one where the prior fits: for float ambiguities, and given integers.
-_FLOAT_SCORE = 0.12
-_FIXED_SCORE = 0.3
+# one where the prior fits.
+_FITTING_SCORE = 0.3
 _SURPRISING_SCORE = const(2)
 _TROPOSPHERE = ("zenith", "east", "north")
 
@@ -52,6 +52,7 @@ class Atmosphere:
         self._sigma_m = column(size)
         self._mappings = (column(size), column(size), column(size)) if is_large else ()
         self._sigmas_m: dict[int, float] = {}
+        self.codes: list[tuple[int, float, float]] = []  # See `CodeSolution.one_by_one`.
         self._weather_m = self._climb_m = self._gain = 0.0
         self.activity = max(_LEAST_ACTIVITY, min(activity, _MOST_ACTIVITY))
         self._assumed = self.activity  # What the filter's knowledge rests on.
@@ -102,10 +103,28 @@ class Atmosphere:
             terms.append((name, mapping[slot // snapshot.signals.bands]))
         return terms
 
+    def code_equations(
+        self, prediction: "Prediction", snapshot: "Snapshot", factor: float
+    ) -> "list[Equation]":
+        """None unless `codes` were given. The ionosphere delays a code as much as it advances its phase."""
+        equations: list[Equation] = []
+        for slot, code_m, variance_m2 in self.codes:
+            clock = "code clock", snapshot.group[slot]
+            if clock not in prediction.passing:
+                prediction.passing.append(clock)
+            terms = self.terms(snapshot, slot)
+            terms[0] = terms[0][0], -terms[0][1]
+            terms.append((clock, 1))
+            for state, gradient in zip("xyz", snapshot.gradients):
+                terms.append((state, gradient[slot]))
+            equations.append((terms, code_m, math.sqrt(factor * variance_m2)))
+        self.codes = []
+        return equations
+
     def learn(self, estimates: "dict[Any, float]", elapsed_s: float) -> None:
         """Widen the ionosphere's prior while estimates press against it. Small ones may be uninformed."""
         self._gain = min(elapsed_s / _ACTIVITY_MEMORY_S, 0.2)
-        self._adapt(max(0, self._mean_score(estimates) / _FLOAT_SCORE - 1))
+        self._adapt(max(0, self._mean_score(estimates) / _FITTING_SCORE - 1))
 
     def _adapt(self, excess: float) -> None:
         self.activity = max(
@@ -124,7 +143,7 @@ class Atmosphere:
         if known and score > _SURPRISING_SCORE:  # Integers show the ionosphere at once.
             self.activity = min(self.activity * math.sqrt(score), _MOST_ACTIVITY)
         elif known:
-            self._adapt(score / _FIXED_SCORE - 1)
+            self._adapt(score / _FITTING_SCORE - 1)
         for slot in range(signals.size if self.is_large else 0):
             if not snapshot.is_current(slot):
                 continue

@@ -78,7 +78,9 @@ class FloatFilter:
             self.atmosphere.predict(self, snapshot, elapsed_s)
         code = snapshot.code
         memory_s = LONG_CODE_MEMORY_S if is_long else CODE_MEMORY_S
-        self.ties += _as_equations(code.offset_m, scaled(code.covariance_m2, max(1, memory_s / elapsed_s)))
+        code_factor = max(1, memory_s / elapsed_s)
+        codes = self.atmosphere and self.atmosphere.code_equations(self, snapshot, code_factor)
+        self.ties += codes or _as_equations(code.offset_m, scaled(code.covariance_m2, code_factor))
         memory_s = DRIVING_PHASE_MEMORY_S if snapshot.speed_mps > DRIVING_MPS else PHASE_MEMORY_S
         # An epoch is news as far as time has passed, or as its ambiguities are new.
         novelty = elapsed_s / memory_s

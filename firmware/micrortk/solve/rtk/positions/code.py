@@ -52,6 +52,16 @@ class CodeSolution:
             self.estimate = from_fit(DGPS, lines.position_um, fit, UNSEEN_CODE_FACTOR * self.factor.value)
         return self.estimate
 
+    def one_by_one(self, slots: list[int]) -> list[tuple[int, float, float]]:
+        """For each of the slots whose code fits: the slot, its difference and that one's variance."""
+        differences, fit, codes = self._weights.differences, self._fit, []
+        differences.fit_codes(fit, self._weights.code, self._rounds, self.factor.value)
+        for slot in fit.members:
+            if slot in slots:
+                variance_m2 = self.factor.value / self._weights.code[slot]
+                codes.append((slot, differences.signals.scratch[slot], variance_m2))
+        return codes
+
     def check(self, by_phases: Estimate | None, is_settled: bool) -> None:
         """Start the float filter anew if the phases have diverged."""
         if self.estimate and by_phases:
