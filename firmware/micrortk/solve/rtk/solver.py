@@ -122,6 +122,7 @@ class Rtk:
             solution.reason = solution.reason or NO_BASE
             return False
         self._report(estimate, solution, last)
+        self.code.estimate = self._step = None  # No need to hold their heap.
         return True
 
     def is_settled(self) -> bool:
@@ -176,7 +177,8 @@ class Rtk:
         if self.baseline.is_long:
             is_searching, gap_ms = True, self._profile.atmosphere_gap_ms
         else:
-            gap_ms = 0 if is_searching else _SETTLED_GAP_MS if len(phases) > FEW_PHASES else FEW_PHASES_GAP_MS
+            gap_ms = _SETTLED_GAP_MS if len(phases) > FEW_PHASES else FEW_PHASES_GAP_MS
+            gap_ms = 0 if is_searching else gap_ms
         code = None if slow.job or not phases or now_ms - self._snapshot_ms < gap_ms else self.code.solve()
         if not code:
             return False

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 _MOST_GDOP = const(30)
 _DOP_LIFE_MS = const(5000)
+_CORRECTED_MODEL_LIFE_MS = const(500)  # Corrections come and go by the second.
 _LINEAR_WITHIN_M = const(50)  # A range is straight to 0.1 mm over this distance.
 _ROUGH_BEYOND_M = const(100000)  # After a longer step the horizon is still in doubt.
 _MOST_STEPS = const(10)
@@ -52,9 +53,12 @@ class SinglePoint:
         self.code_factor = VarianceFactor(1, 100)
         self.doppler = Doppler(lines, fit, config.capacities().rounds)
         self.dual_band: DualBand | None = None  # Only a receiver that has a second band pays for it.
-        self._wants_dual_band = config.bands > 1 and config.corrections == "none"
+        self._wants_dual_band = config.bands > 1 and config.corrections == "none" and "ppp" not in config.mode
         self._combine = config.ionosphere == "free"
         self._profile = config.capacities()
+        self._model_life_ms = self._profile.code_model_ms
+        if config.corrections != "none":
+            self._model_life_ms = min(self._model_life_ms, _CORRECTED_MODEL_LIFE_MS)
         self._values, self._weights, self._groups = column(size), column(size), index_column(size)
         self._clock_um = 0
         # The model of each satellite's code: its signal, delay and variance, and when to renew them.
@@ -183,7 +187,7 @@ class SinglePoint:
         self._model_signal[slot] = lines.table.signal[row]
         self._delay_m[slot], self._delay_variance_m2[slot] = delay_m, variance_m2
         # The slot's number spreads the renewals over different epochs.
-        self._model_expiry_ms[slot] = lines.now_ms + self._profile.code_model_ms * (64 + slot) // 64
+        self._model_expiry_ms[slot] = lines.now_ms + self._model_life_ms * (64 + slot) // 64
 
     def report(self, solution: Solution) -> None:
         """Put the fit of the codes into the solution, or the reason why it will not do."""
