@@ -115,3 +115,9 @@ def test_the_readme_lists_every_page_and_ci_runs_its_commands():
     assert [page for page in PAGES if page != "README.md" and f"({page}) |" not in readme] == []
     steps = " && ".join(re.findall(r"^    (.*pip install.*)", readme, re.M)).split(" && ")
     assert [line for line in (ROOT / ".ci/run").read_text().splitlines() if line in steps] == steps
+
+
+def test_the_files_that_the_method_names_exist():
+    names = re.findall(r"\b[a-z]+/[\w/]*(?:\.py)?", PAGES["docs/how-it-works.md"].partition("```")[2])
+    assert len(names) > 20
+    assert [name for name in names if not (ROOT / "firmware/micrortk" / name).exists()] == []

@@ -4,6 +4,8 @@ import contextlib
 import json
 import math
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,6 +13,7 @@ import sys
 import pytest
 from pyubx2 import GET, POLL, UBXMessage
 
+from checkout import ROOT
 from micrortk.protocols.nmea import sentences
 from micrortk.rover.settings import Settings
 from micrortk.solve.config import Config
@@ -151,6 +154,36 @@ def test_it_passes_against_micropython_over_a_pty(hil, unix_micropython):
     assert_sound(measured, 12)
     assert measured["fixed_percent"] > 30
     assert measured["fixed_error_m"]["max"] < 0.03
+
+
+def guide_commands(word):
+    """The lines of docs/guides/ci.md that hold this word."""
+    guide = (ROOT / "docs/guides/ci.md").read_text(encoding="utf-8")
+    return [shlex.split(line) for line in re.findall(r"^    micrortk (.*)", guide, re.M) if word in line]
+
+
+@pytest.mark.parametrize("target", ["unix_micropython", "pico_image"])
+def test_the_gates_of_the_guide_pass(target, request, tmp_path, monkeypatch):
+    """Where there is no image to emulate, MicroPython's Unix port stands in for the Pico."""
+    found = request.getfixturevalue(target)
+    places = {"RPI_PICO.uf2": str(found)}
+    if target == "unix_micropython":
+        places = {"RPI_PICO.uf2": str(found.path), "--emulate": "--micropython"}
+    monkeypatch.chdir(tmp_path)
+    assert main(["simulate", ".", "--duration", "30", "--rate", "1"]) == 0
+    statuses = [main([places.get(word, word) for word in words]) for words in guide_commands("--emulate")]
+    assert statuses == [0, 0]
+    assert json.loads((tmp_path / "figures.json").read_text())["fixed_percent"] >= 70
+    assert "fix rate" in (tmp_path / "board.html").read_text(encoding="utf-8")
+
+
+@needs_ptys
+def test_the_guides_gate_on_a_port_passes(unix_micropython, capsys):
+    deploy, gate = guide_commands("/dev/ttyACM0")
+    assert main([word.replace("/dev/ttyACM0", "absent") for word in deploy]) == 2
+    assert "absent: no such port" in capsys.readouterr().err
+    with board_on_a_terminal(unix_micropython, firmware_files.PACKAGE) as port:
+        assert main([word.replace("/dev/ttyACM0", port) for word in gate]) == 0
 
 
 @needs_ptys
