@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _IDLE_MS = const(3)  # Shorter naps cost more in polling than they save in latency.
 _PANEL_MS = const(64)
+_KEYS_AT_ONCE = const(16)
+_LEAST_STATUS_GAP_MS = const(500)
 _WATCHDOG_MS = const(8000)  # An RP2040 counts to 8388.
 _MOST_RECENT_FAULTS = const(50)
 
@@ -65,13 +67,13 @@ class Panel:
 
     def update(self, rover: "Rover", now_ms: int) -> None:
         show(self._led, _LED_PATTERNS[rover.quality], now_ms)
-        for _ in range(16):
+        for _ in range(_KEYS_AT_ONCE):
             if not self._keys.poll(0):
                 break
             self._asked |= sys.stdin.buffer.read(1) in b"\r\n?"
         # A terminal that echoes our own lines must not keep the board busy with answering them.
         waited_ms = elapsed_ms(now_ms, self._printed_ms)
-        if (self._asked and not 0 <= waited_ms < 500) or 0 < self._interval_ms <= waited_ms:
+        if (self._asked and not 0 <= waited_ms < _LEAST_STATUS_GAP_MS) or 0 < self._interval_ms <= waited_ms:
             self._asked, self._printed_ms = False, now_ms
             gc.collect()
             heap = gc.mem_free(), gc.mem_alloc()  # type: ignore[attr-defined]
@@ -82,7 +84,7 @@ class Panel:
                     forget("micrortk.rover.status")
                 print(line(rover, heap))
             except MemoryError:
-                print("# free_heap=0")  # Being asked how it is must not stop the rover.
+                print("# free_heap=0")  # A request for the status must not stop the rover.
 
 
 def run(rover: "Rover", panel: Panel) -> None:

@@ -151,4 +151,4 @@ def _summary(conversion: Conversion, marks: int, paths: list[str], receiver: Sin
     if conversion.noisy_phases:
         yield f"left out: {conversion.noisy_phases} phases that the receiver calls noisy"
     if receiver.single_position_um and conversion.stations[0].position_um == receiver.single_position_um:
-        yield "the header's position is a single one, metres off; as a base, this file needs --base-pos"
+        yield "the header's position is a single-point one, metres off; as a base, this file needs --base-pos"

@@ -213,7 +213,7 @@ def _mpremote(port: str, *words: str, extra_s: float = 0) -> str:
             command, capture_output=True, text=True, errors="replace", timeout=_PATIENCE_S + extra_s
         )
     except subprocess.TimeoutExpired:
-        raise UserError(f"{port}: the board stopped answering; plug it in anew and run this again") from None
+        raise UserError(f"{port}: the board stopped answering; reconnect it and run this again") from None
     if result.returncode:
         last_words = printable((result.stdout + result.stderr).strip().rpartition("\n")[2].strip())
         if "raw repl" in last_words:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,6 +64,13 @@ class Orbit:
         return middle_ns, float(since_s[-1]), coefficients
 
 
+class ClockState(NamedTuple):
+    offset_m: float
+    drift_mps: float
+    variance_m2: float  # What interpolating adds.
+    file: int  # As in Series.files.
+
+
 class Clock:
     """One satellite's clock, linear between samples."""
 
@@ -70,8 +78,7 @@ class Clock:
         self.series: Series[float] = Series(files, _LONGEST_CLOCK_GAP_NS)
         self._walk_m2ps = self._random_walk()
 
-    def at(self, time_ns: int) -> tuple[float, float, float, int] | None:
-        """Offset in metres, drift in metres a second, the variance that interpolating adds, and the file."""
+    def at(self, time_ns: int) -> ClockState | None:
         series = self.series
         index = series.interval(time_ns)
         if index is None:
@@ -87,7 +94,7 @@ class Clock:
         drift_mps = (after_s - before_s) * SPEED_OF_LIGHT_MPS / span_s
         # A random walk that is known at two instants.
         variance_m2 = self._walk_m2ps * abs(since_s * (span_s - since_s)) / span_s
-        return (
+        return ClockState(
             before_s * SPEED_OF_LIGHT_MPS + drift_mps * since_s,
             drift_mps,
             variance_m2,

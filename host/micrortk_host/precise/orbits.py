@@ -15,7 +15,7 @@ from micrortk_host.formats.products.fields import SYSTEM_NAMES, date_text
 from micrortk_host.formats.products.series import MARGIN_NS
 from micrortk_host.formats.products.sp3 import Sp3File
 from micrortk_host.precise.biases import Biases, clock_observations
-from micrortk_host.precise.ephemeris import Clock, Orbit
+from micrortk_host.precise.ephemeris import Clock, ClockState, Orbit
 
 _ORBIT_VARIANCE_M2 = 0.03**2
 _BIAS_SLOT_NS = 900 * 10**9  # Biases are looked up once in each quarter of an hour.
@@ -155,7 +155,7 @@ class ProductOrbits:
         if bias_m is not None or not self._clock_coverage.has(satellite, time_ns):
             return bias_m
         clock = self._clock(satellite, time_ns)
-        cycles = self._wide_lanes.get((satellite, clock[3])) if clock else None
+        cycles = self._wide_lanes.get((satellite, clock.file)) if clock else None
         if cycles is None:
             return None
         first_code_m, _ = self._code_bias(clock_observations(satellite)[0], time_ns)
@@ -165,17 +165,17 @@ class ProductOrbits:
         """Wide-lane biases hold only with the phase centres that they were found with."""
         return not self._wide_lanes and self._biases.at(satellite, time_ns).per_band_antenna
 
-    def _clock(self, satellite: int, time_ns: int) -> tuple[float, float, float, int] | None:
+    def _clock(self, satellite: int, time_ns: int) -> ClockState | None:
         if self._clock_coverage.has(satellite, time_ns):
             clock = self._clocks.get(satellite)
         else:
             clock = self._sp3_clocks.get(satellite)
             if self._clocks:
-                self._warn("the clock files miss some systems or times: there the SP3's coarser clocks serve")
+                self._warn("the clock files miss some systems or times: there the SP3's coarser clocks are used")
         return clock.at(time_ns) if clock else None
 
     def _warn_uncovered(self, system: int) -> None:
-        effect = "broadcast orbits serve, and PPP does not"
+        effect = "broadcast orbits are used, and there is no PPP"
         if system in self._coverage.spans_ns:
             spans_ns = self._coverage.spans_ns[system]
             span = f"{date_text(spans_ns[0][0])} to {date_text(max(last_ns for _, last_ns in spans_ns))}"

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _EARLY_NS = const(20000000)  # A receiver's clock may tag the whole second this much before it.
 _LATE_NS = const(40000000)  # Or this much after it.
-_PATIENCE_S = const(2)  # For an epoch on the second, before any other will do.
+_LONGEST_WAIT_S = const(2)  # For an epoch on the second, before any other will do.
 _STATION_INTERVAL_S = const(5)
 _LONGEST_STEP_S = const(30)  # The slowest rate in use; anything longer is an outage.
 _MISPLACED_M = const(100)  # Far beyond the error of a single position under open sky.
@@ -95,7 +95,7 @@ class BaseStation:
         is_on_second = epoch.time_ns - second * SECOND_NS < _LATE_NS
         if is_on_second or self._on_second_s is None:
             self._on_second_s = second
-        if not (step_s and (is_on_second or abs(second - self._on_second_s) >= _PATIENCE_S)):
+        if not (step_s and (is_on_second or abs(second - self._on_second_s) >= _LONGEST_WAIT_S)):
             self._encoder.skip(epoch)
             return
         self._second = second

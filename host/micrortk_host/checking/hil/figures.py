@@ -33,7 +33,7 @@ LIMITS = (
     Limit("--max-lost-frames", "lost_frames", 0, "frames that were sent whole and arrived damaged"),
     Limit("--max-faults", "faults", 0, "exceptions that the board's loop caught"),
     Limit("--min-fixed", "fixed_percent", None, "percent of epochs"),
-    Limit("--min-satellites", "satellites.median", None, "used in a position, in the median"),
+    Limit("--min-satellites", "satellites.median", None, "satellites used in a position, in the median"),
     Limit("--max-first-fix", "fix_after_ephemerides_s", None, "seconds from the first position to a fix"),
     Limit("--max-latency", "latency_ms.p99", None, "milliseconds at the 99th percentile"),
     Limit("--max-load", "load_percent", None, "percent, over the second half"),

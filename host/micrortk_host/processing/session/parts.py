@@ -42,7 +42,7 @@ def sort_parts(
     for one in sorted(surveyed[further_start:], key=_order):
         groups = [group for group in (parts.rover, parts.base) if group and _continues(one, group)]
         if groups:
-            min(groups, key=lambda group: _unlikeness(one, group[0])).append(one)
+            min(groups, key=lambda group: _dissimilarity(one, group[0])).append(one)
         elif one.file.kind == LOG:
             parts.other_logs.append(one.file)
         elif one.span is None:
@@ -133,8 +133,8 @@ def _continues(one: Recording, group: list[Recording]) -> bool:
     return not any(other.span and one.span.mostly_overlaps(other.span) for other in group)
 
 
-def _unlikeness(one: Recording, other: Recording) -> tuple[bool, bool, float, float]:
-    """For a file that could continue either. Only where its content does not tell does its name."""
+def _dissimilarity(one: Recording, other: Recording) -> tuple[bool, bool, float, float]:
+    """A sort key, for a file that could continue either receiver. Its content counts before its name."""
     from difflib import SequenceMatcher
 
     here, there = one.station, other.station

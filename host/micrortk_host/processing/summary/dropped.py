@@ -13,10 +13,10 @@ from micrortk_host.formats.message_names import SYSTEM_NAMES
 from micrortk_host.processing.session import Session
 from micrortk_host.processing.session.navigation import REACH_NS
 
-NO_EPHEMERIS = "left out for want of an ephemeris"
-NO_ORBIT = "left out for want of a precise orbit or clock"
+NO_EPHEMERIS = "left out for lack of an ephemeris"
+NO_ORBIT = "left out for lack of a precise orbit or clock"
 UNHEALTHY = "left out as unhealthy"
-NO_BASE_SIGNAL = "left out for want of a matching signal at the base"
+NO_BASE_SIGNAL = "left out for lack of a matching signal at the base"
 NO_ROVER_PHASE = "without a usable phase at the rover"
 NO_BASE_PHASE = "without a usable phase at the base"
 

@@ -23,7 +23,7 @@ def test_satellites_and_systems_without_an_ephemeris_are_listed(solve, save, pro
     save("day.nav", without_ephemerides("E..", *GPS[:2]))
     count = len(SEEN) - len(GPS) + 2
     expected = (
-        f"for want of an ephemeris: {GPS[0]} {GPS[1]}, all of Galileo ({count} of {len(SEEN)} satellites)"
+        f"for lack of an ephemeris: {GPS[0]} {GPS[1]}, all of Galileo ({count} of {len(SEEN)} satellites)"
     )
     assert expected in solve(f"{RINEX} --profile {profile}").messages
     assert "Galileo" not in solve(f"{RINEX} --systems G").messages
@@ -41,7 +41,7 @@ def test_what_the_base_lacks_and_missing_phases_are_listed(solve, save):
                 one.phase_um = None if satellite_name(one.satellite) == name else one.phase_um
         save(f"{role}.obs", rinex_3(epochs))
     messages = solve(RINEX).messages
-    assert "for want of a matching signal at the base: all of Galileo (" in messages
+    assert "for lack of a matching signal at the base: all of Galileo (" in messages
     assert f"without a usable phase at the rover: {GPS[0]} (" in messages
     assert f"without a usable phase at the base: {GPS[1]} (" in messages
     assert "phase" not in solve(f"{RINEX} --mode dgps").messages
