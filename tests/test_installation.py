@@ -15,8 +15,9 @@ import venv
 from pathlib import Path
 
 import pytest
-from conftest import ROOT
 from packaging.requirements import Requirement
+
+from checkout import ROOT
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs symbolic links")
 
@@ -158,4 +159,4 @@ def test_the_empty_extra_can_still_be_asked_for(from_wheel):
 
 def test_a_missing_extra_is_named(from_wheel):
     with pytest.raises(AssertionError, match=r"UserError: .* pip install 'micrortk\[emulator\]'"):
-        from_wheel.python("-c", "from micrortk_host.board.emulator import flash; flash._file_system(None)")
+        from_wheel.python("-c", "from micrortk_host.board.emulator import flash; flash._file_system(None, 0)")

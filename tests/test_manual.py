@@ -8,8 +8,8 @@ import sys
 import types
 
 import pytest
-from conftest import ROOT
 
+from checkout import ROOT
 from micrortk.gnss.geodesy import to_ecef
 from micrortk.gnss.solution import Solution
 from micrortk.solve.config import MODES, PROFILES

@@ -33,8 +33,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--micropython", metavar="PROGRAM", help="a MicroPython executable")
     add = parser.add_argument_group("lines").add_argument
     add("--console", metavar="PORT", help="with --uarts: the board's USB port, for load and heap")
-    add("--rover-baud", metavar="BAUD", type=int, default=230400, help="the receiver's baud rate (%(default)s)")
-    add("--base-baud", metavar="BAUD", type=int, default=115200, help="the baud rate of base and output (%(default)s)")
+    add(
+        "--rover-baud",
+        metavar="BAUD",
+        type=int,
+        default=230400,
+        help="the receiver's baud rate (%(default)s)",
+    )
+    add(
+        "--base-baud",
+        metavar="BAUD",
+        type=int,
+        default=115200,
+        help="the baud rate of base and output (%(default)s)",
+    )
     add("--format", choices=("nmea", "ubx"), default="nmea", help="the board's output (%(default)s)")
     add = parser.add_argument_group("with --emulate").add_argument
     add("--board", choices=flash.FILE_SYSTEM_KB, help="the board that the image must be for")

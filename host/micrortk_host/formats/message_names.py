@@ -3,7 +3,10 @@
 import re
 from typing import NamedTuple
 
-SYSTEM_NAMES = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "S": "SBAS"}
+from micrortk.gnss.signals import SYSTEM_LETTERS
+
+SYSTEM_NAMES = ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS", "SBAS")
+NAME_OF_LETTER = dict(zip(SYSTEM_LETTERS, SYSTEM_NAMES, strict=True))
 
 # A pattern for the decoder's name; the words, with {} for its groups; whether nothing of use is lost.
 _NAMES = (
@@ -42,6 +45,6 @@ def describe(name: str) -> Description:
     for pattern, words, is_harmless in _NAMES:
         if match := re.fullmatch(pattern, name):
             return Description(
-                words.format(*(SYSTEM_NAMES.get(one, one) for one in match.groups())), is_harmless
+                words.format(*(NAME_OF_LETTER.get(one, one) for one in match.groups())), is_harmless
             )
     return Description(name, False)

@@ -10,8 +10,9 @@ from micrortk.gnss.signals import SPEED_OF_LIGHT_MPS, satellite_name, system_of
 from micrortk.models.interfaces import Orbits
 from micrortk.models.orbits.state import SatelliteState
 from micrortk_host.errors import Warn
+from micrortk_host.formats.message_names import SYSTEM_NAMES
 from micrortk_host.formats.products.clock import ClockFile
-from micrortk_host.formats.products.fields import SYSTEM_NAMES, date_text
+from micrortk_host.formats.products.fields import date_text
 from micrortk_host.formats.products.series import MARGIN_NS
 from micrortk_host.formats.products.sp3 import Sp3File
 from micrortk_host.precise.biases import Biases, clock_observations
@@ -171,7 +172,9 @@ class ProductOrbits:
         else:
             clock = self._sp3_clocks.get(satellite)
             if self._clocks:
-                self._warn("the clock files miss some systems or times: there the SP3's coarser clocks are used")
+                self._warn(
+                    "the clock files miss some systems or times: there the SP3's coarser clocks are used"
+                )
         return clock.at(time_ns) if clock else None
 
     def _warn_uncovered(self, system: int) -> None:

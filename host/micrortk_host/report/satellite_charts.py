@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from micrortk.gnss.signals import satellite_name, system_of
+from micrortk_host.formats.message_names import SYSTEM_NAMES
 from micrortk_host.formats.solutions.track import Array, Track
 from micrortk_host.report.chart import Chart, Json, TimeChart, numbers, stamps
 from micrortk_host.report.drawing import (
@@ -16,7 +17,6 @@ from micrortk_host.report.drawing import (
     thinned,
 )
 
-_SYSTEM_NAMES = ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS", "SBAS")
 _SKY_PX = 460
 _SATELLITE_PX = 14
 _MOST_COLUMNS = 500  # Of a map of satellites against time.
@@ -109,7 +109,7 @@ def sky(track: Track) -> Iterator[Chart]:
         shown = rows[thinned(chosen, rows["elevation_deg"], most=most)]
         hover = "%{text}<br>azimuth %{theta}<br>elevation %{r}"
         dome.add_dots(
-            _SYSTEM_NAMES[system], SYSTEM_COLOURS[system], len(shown), hovertemplate=hover, **_polar(shown)
+            SYSTEM_NAMES[system], SYSTEM_COLOURS[system], len(shown), hovertemplate=hover, **_polar(shown)
         )
     latest = rows[np.append(np.diff(rows["satellite"]) != 0, True)]
     labels = {"mode": "text", "textposition": "top center", "textfont": {"size": 9}, "hoverinfo": "skip"}
@@ -131,7 +131,7 @@ def sky(track: Track) -> Iterator[Chart]:
         for system, chosen, most in _systems(rows):
             kept = thinned(chosen, columns[kind], most=most)
             name, colour, names = (
-                _SYSTEM_NAMES[system],
+                SYSTEM_NAMES[system],
                 SYSTEM_COLOURS[system],
                 _names(rows["satellite"][kept]),
             )

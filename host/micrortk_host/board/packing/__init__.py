@@ -8,22 +8,18 @@ and names and paths are shortened. The result is Python source again, which mpy-
 import ast
 from collections.abc import Mapping
 
-from micrortk_host.board.packing import (
+from micrortk_host.board.packing import hoisting, rendering, reserved, symbols, trees
+from micrortk_host.board.packing.steps import (
     attributes,
     bundles,
     constants,
     flattening,
     frames,
-    hoisting,
     inlining,
     moving,
     names,
     paging,
-    rendering,
-    reserved,
     stripping,
-    symbols,
-    trees,
     unused,
 )
 from micrortk_host.board.packing.symbols import PackingError

@@ -6,7 +6,6 @@ from micrortk.gnss import time
 from micrortk.gnss.signals import SYSTEM_LETTERS, satellite_id
 
 FOREVER_NS = 1 << 63
-SYSTEM_NAMES = ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS", "SBAS")
 _SATELLITE = re.compile(r"([A-Z ])([ 0-9][0-9])")
 # Seconds to add to reach GPS time, by the names of SP3 and of Bias-SINEX. Older files leave the field out.
 _BEHIND_GPS_S = dict.fromkeys(("", "ccc", "GPS", "GAL", "QZS", "IRN", "G", "E", "J"), 0)

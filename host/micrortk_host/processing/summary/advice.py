@@ -79,7 +79,7 @@ def _why_no_satellites(session: Session) -> str:
     if first is None:
         return "every epoch is empty or damaged"
     letters = sorted({SYSTEM_LETTERS[system_of(one.satellite)] for one in first.observations})
-    names = ", ".join(message_names.SYSTEM_NAMES[letter] for letter in letters)
+    names = ", ".join(message_names.NAME_OF_LETTER[letter] for letter in letters)
     return f"the recording holds only {names}; choose that with --systems {''.join(letters)}"
 
 

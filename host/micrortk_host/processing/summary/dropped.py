@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 
 from micrortk.gnss.observations import HALF_CYCLE, Epoch, Observation
-from micrortk.gnss.signals import SBAS, SYSTEM_LETTERS, satellite_name, system_of
+from micrortk.gnss.signals import SBAS, satellite_name, system_of
 from micrortk.gnss.time import SECOND_NS
 from micrortk.models.orbits.broadcast import BroadcastOrbits
 from micrortk.solve.config import Config
@@ -55,7 +55,7 @@ class Dropped:
         for system in sorted(set(map(system_of, satellites))):
             seen = sorted(one for one in self.seen if system_of(one) == system)
             if satellites.issuperset(seen):
-                names.append(f"all of {SYSTEM_NAMES[SYSTEM_LETTERS[system]]}")
+                names.append(f"all of {SYSTEM_NAMES[system]}")
             else:
                 names.append(" ".join(satellite_name(one) for one in seen if one in satellites))
         return ", ".join(names)

@@ -72,6 +72,7 @@ def _decode(content: bytes) -> str:
 
 
 def _find_titles(lines: list[str]) -> tuple[int, str, list[str], dict[str, int]]:
+    """Their line's index, the delimiter, the titles, and the column of each quantity."""
     for index, line in enumerate(lines[:_MOST_LINES_BEFORE_TITLES]):
         for delimiter in _DELIMITERS:
             cells = next(csv.reader([line[:4096]], delimiter=delimiter, skipinitialspace=True), [])

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from micrortk_host.board.packing import symbols, trees
-from micrortk_host.board.packing.stripping import is_machine_code
+from micrortk_host.board.packing.steps.stripping import is_machine_code
 
 
 @dataclass(eq=False)

@@ -11,9 +11,10 @@ import string
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from micrortk_host.board.packing import attributes, symbols, trees
-from micrortk_host.board.packing.attributes import Holders
+from micrortk_host.board.packing import symbols, trees
 from micrortk_host.board.packing.reserved import Reserved
+from micrortk_host.board.packing.steps import attributes
+from micrortk_host.board.packing.steps.attributes import Holders
 from micrortk_host.board.packing.symbols import PackingError, name_of
 
 # From modules that the stock builds have. None is a method that MicroPython calls of its own accord.

@@ -8,8 +8,9 @@ import ast
 from collections import defaultdict
 from collections.abc import Mapping
 
-from micrortk_host.board.packing import calls, paging, symbols, trees
+from micrortk_host.board.packing import calls, symbols, trees
 from micrortk_host.board.packing.calls import Callee
+from micrortk_host.board.packing.steps import paging
 from micrortk_host.board.packing.symbols import LateImport
 
 _LITERAL = ast.Constant | ast.Tuple | ast.UnaryOp | ast.BinOp

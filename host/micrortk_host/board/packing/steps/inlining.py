@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from micrortk_host.board.packing import calls, hoisting, symbols, trees
 from micrortk_host.board.packing.calls import Callee, Site
 from micrortk_host.board.packing.hoisting import Place
-from micrortk_host.board.packing.stripping import is_machine_code
+from micrortk_host.board.packing.steps.stripping import is_machine_code
 
 # Estimates for a 32-bit board. A function has an object, a name, a prelude and half a block of padding.
 _FUNCTION_BYTES = 42

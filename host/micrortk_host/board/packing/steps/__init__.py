@@ -1,0 +1,1 @@
+"""The rewrites that `pack` applies, one a file."""
