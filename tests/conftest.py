@@ -6,19 +6,13 @@ from pathlib import Path
 
 import pytest
 
+from absent import missing
 from checkout import ROOT
 from micrortk_host.checking import interpreters
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As in cli.main, before numpy loads.
 
 _NAMED = interpreters.named_locations()
-
-
-def missing(reason):
-    """CI installs every tool, so there a missing one is a failure."""
-    if os.environ.get("CI", "").lower() in ("true", "1"):
-        pytest.fail(reason, pytrace=False)
-    pytest.skip(reason)
 
 
 def _find(kind):

@@ -148,7 +148,8 @@ def test_every_module_imports_on_micropython(micropython, form, request):
         for module in RUNNABLE
         # Machine code belongs to one processor, and the WebAssembly port can run none.
         if not (is_machine_code(module) and (form == "mpy" or micropython.is_wasm))
-        and module != "micrortk.numeric.backends.with_numpy"
+        # These need numpy, or a ulab with 32-bit floats; test_back_ends.py runs them where there is one.
+        and module.rpartition(".")[2] not in ("with_numpy", "with_ulab", "ulab_floats")
     ]
     absent = HARDWARE | ({"_thread", "socket"} if micropython.is_wasm else set())
     script = (

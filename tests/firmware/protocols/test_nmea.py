@@ -5,9 +5,9 @@ import struct
 from pathlib import Path
 
 import pytest
-from conftest import missing
 from pynmeagps import VALCKSUM, NMEAReader
 
+from absent import missing
 from micrortk.gnss import solution as qualities
 from micrortk.gnss.solution import Solution
 from micrortk.gnss.time import from_calendar

@@ -27,7 +27,7 @@ def board(monkeypatch):
         return module, machine
 
     yield load
-    for name in ("cpu", "hardware", "paced_uart"):
+    for name in ("cpu", "hardware", "streams.paced_uart"):
         if f"micrortk.rover.{name}" not in before:
             sys.modules.pop(f"micrortk.rover.{name}", None)
 
@@ -71,7 +71,7 @@ def test_a_change_of_baud_rate_keeps_the_buffers_on_rp2_1_24(board):
 
 
 def test_an_esp32_drops_whole_pieces_where_it_would_wait(board):
-    paced, machine = board("paced_uart", "esp32", "ESP32")
+    paced, machine = board("streams.paced_uart", "esp32", "ESP32")
     uart = paced.PacedUart(types.SimpleNamespace(write=len), 9600, 256, 640)
     written = 0
     for machine.now_ms in range(0, 10000, 200):

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import littlefs
 import pytest
-from conftest import missing
 
+from absent import missing
 from float32_scripts import SHOW, printed_by_rounded_copy
 from micrortk_host.board import emulator, node
 from micrortk_host.board.emulator import flash

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import missing
 from pyproj import Transformer
 
+from absent import missing
 from micrortk_host.errors import UserError
 from micrortk_host.formats import geoid_grids
 
