@@ -21,6 +21,7 @@ from micrortk.numeric.symmetric import scaled
 from micrortk.solve.satellites.lines_of_sight import LinesOfSight
 from micrortk.solve.satellites.selection import Selection
 from micrortk.solve.satellites.table import Satellites
+from micrortk.solve.single.cold_start import locate_anew
 from micrortk.solve.single.solver import SinglePoint
 
 TYPE_CHECKING = False
@@ -71,7 +72,8 @@ class Solver:
 
     def reset(self) -> None:
         """In place, as a board has no room for a second set of tables."""
-        self._last = None
+        self._last = self.satellites.near_um = None
+        self.lines.searched_ms = 0
         for part in self.selection, self.single, self.rtk, self._ppp, self._smoother:
             if part:
                 part.reset()
@@ -108,9 +110,8 @@ class Solver:
             is_located = len(lines.visible) >= 4
         else:
             self._located_ms = now_ms
-            # From the base it is a step or two, and from the Earth's centre six.
-            start_um = None if predicted_um or not rtk else rtk.base.position_um
-            is_located = bool(start_um and single.locate(start_um)) or single.locate(predicted_um)
+            base_um = rtk.base.position_um if rtk else None
+            is_located = single.locate(predicted_um) if predicted_um else locate_anew(single, base_um)
         for slot in lines.slots:
             self.satellites.seen_ms[slot] = now_ms
         if not is_located:

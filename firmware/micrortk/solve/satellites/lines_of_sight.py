@@ -45,6 +45,7 @@ class LinesOfSight:
         self.satellites, self.models = satellites, models
         self.position_um = (0, 0, 0)  # The linearisation point.
         self.now_ms = 0
+        self.searched_ms = 0  # When a search for the receiver last began at the Earth's centre.
         self.slots: list[int] = []  # Of the satellites that have a code and an orbit,
         self.visible: list[int] = []  # and are above the mask.
         self.states: dict[int, SatelliteState] | None = None  # If set, gets those of exact evaluations.

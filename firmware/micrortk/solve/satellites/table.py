@@ -22,6 +22,7 @@ class Satellites:
         self.limit = capacity  # How many there is time for.
         self.is_hurried = False  # The rover's epochs come as fast as satellites can join.
         self.joins = 0  # Since the start.
+        self.near_um: tuple[int, int, int] | None = None  # From where they are seen; see `cold_start`.
         self.satellite = zeros("H", capacity)  # Zero in a free slot.
         self.place_of = bytearray(_SATELLITE_NUMBERS)  # By satellite: its slot plus one, or zero.
         self.seen_ms = zeros("i", capacity)

@@ -5,11 +5,13 @@ import math
 from micrortk.gnss.geodesy import difference_m, dot, moved, norm, variance_along
 from micrortk.gnss.solution import FIXED, FLOAT, NO_BASE, Solution
 from micrortk.gnss.table import ObservationTable
+from micrortk.gnss.time import SECOND_NS
 from micrortk.numeric.compiler import const
 from micrortk.numeric.symmetric import added, scaled, times, trace
 from micrortk.solve.rtk.ambiguities.float_filter import POSITION
 from micrortk.solve.rtk.base.station import Base
 from micrortk.solve.rtk.modes.kinematic import Kinematic
+from micrortk.solve.single.cold_start import locate_anew
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,7 +28,8 @@ _FIXED_LENGTH_SIGMA_M = 0.003  # and for a fix.
 _LENGTH_SLACK_M = 0.03  # With four standard deviations: beyond it a fix has not the known length.
 _SAME_INSTANT_NS = const(50000000)
 _OVERTAKEN_MS = const(10000)
-_LOCATING_GAP_MS = const(900)  # For so long Doppler carries the base on, as well as its codes would place it.
+# Codes place the base once a second, half-way between the whole seconds, when a board has least to do.
+_LOCATING_PHASE_NS = const(450000000)
 
 
 class Rendezvous:
@@ -69,7 +72,7 @@ class MovingBase(Base):
     def reset(self) -> None:
         super().reset()
         self.solution = Solution(0)  # Its own single one, of the latest epoch.
-        self._located_ms = 0  # By its codes.
+        self.lines.searched_ms = 0
 
     def admits(self, station: "Station", time_ms: int) -> bool:
         return not 0 <= self.time_ms - time_ms < _OVERTAKEN_MS
@@ -82,11 +85,13 @@ class MovingBase(Base):
         guess_um = (
             self.carried_um(self.time_ns + last.time_ns - last.tag_ns, None) if last.position_um else None
         )
-        if guess_um and last.velocity_mps and 0 < self.time_ms - self._located_ms < _LOCATING_GAP_MS:
+        is_due = (self.time_ns + _LOCATING_PHASE_NS) // SECOND_NS != (
+            last.tag_ns + _LOCATING_PHASE_NS
+        ) // SECOND_NS
+        if guess_um and last.velocity_mps and not is_due:
             self._carry(solution, guess_um)
         if not solution.position_um:
-            self._located_ms = self.time_ms
-            if single.locate(guess_um):
+            if single.locate(guess_um) if guess_um else locate_anew(single, None):
                 single.report(solution)
                 single.doppler.find_velocity(solution)
             if solution.position_um:
