@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _CHUNK_BYTES = const(256)
 _BASE_CHUNKS_AT_ONCE = const(16)
 _COLLECTION_MS = const(30)  # What a garbage collection and the slice before it take on a Pico.
+_LEAST_PATIENCE_MS = const(200)  # A burst of ephemerides takes a Pico nearly so long, and it catches up.
 _SILENCE_MS = const(3000)
 _LEAST_INTERVAL_MS = const(10)
 _MEMORY_ERROR_WEIGHT = const(10)
@@ -140,7 +141,8 @@ class Rover:
         if count:
             decoder = self.engine.rover_decoder
             # An epoch that has waited a whole interval has a newer one behind it: answer that instead.
-            decoder.skip_epochs = behind and elapsed_ms(now_ms, self._due_ms) > self._interval_ms
+            patience_ms = max(self._interval_ms, _LEAST_PATIENCE_MS)
+            decoder.skip_epochs = behind and elapsed_ms(now_ms, self._due_ms) > patience_ms
             skipped = decoder.skipped_epochs
             for record in decoder.feed(self._chunk[:count]):
                 self._take(record, now_ms)

@@ -85,9 +85,8 @@ class MovingBase(Base):
         guess_um = (
             self.carried_um(self.time_ns + last.time_ns - last.tag_ns, None) if last.position_um else None
         )
-        is_due = (self.time_ns + _LOCATING_PHASE_NS) // SECOND_NS != (
-            last.tag_ns + _LOCATING_PHASE_NS
-        ) // SECOND_NS
+        second = (self.time_ns + _LOCATING_PHASE_NS) // SECOND_NS
+        is_due = second != (last.tag_ns + _LOCATING_PHASE_NS) // SECOND_NS
         if guess_um and last.velocity_mps and not is_due:
             self._carry(solution, guess_um)
         if not solution.position_um:
