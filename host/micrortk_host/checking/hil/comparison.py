@@ -62,9 +62,11 @@ def _as_the_board_read(
     """None for an epoch that the board skipped."""
     unread, decoder = deque(playlist.base), engine.rover_decoder
     base_tags_ns = sorted(burst.tag_ns for burst in unread if burst.tag_ns)
+    # A rover epoch waits for a moving base's of the same instant.
+    lead_s = -_CLOCK_NS / SECOND_NS if playlist.choices["mode"] == "moving-base" else _SURELY_READ_S
     for burst in playlist.rover:
         board, _ = answers.get(burst.tag_ns or 0, (None, None))
-        while unread and _had_read(unread[0], burst, board, base_tags_ns):
+        while unread and _had_read(unread[0], burst, board, base_tags_ns, lead_s):
             engine.feed_base(unread.popleft().data)
         decoder.skip_epochs = burst.tag_ns is not None and board is None
         skipped = decoder.skipped_epochs
@@ -77,12 +79,17 @@ def _as_the_board_read(
         engine.feed_base(burst.data)
 
 
-def _had_read(base: Burst, rover: Burst, board: Solution | None, base_tags_ns: list[int]) -> bool:
-    """Whether the board is known to have read a burst of the base before it answered one of the rover."""
+def _had_read(
+    base: Burst, rover: Burst, board: Solution | None, base_tags_ns: list[int], lead_s: float
+) -> bool:
+    """Whether the board is known to have read a burst of the base before it answered one of the rover.
+
+    Where the answer tells no age, it has if the burst was sent `lead_s` earlier.
+    """
     if board is None:
         return False
     if board.age_s is None or base.tag_ns is None:
-        return base.time_s <= rover.time_s - _SURELY_READ_S
+        return base.time_s <= rover.time_s - lead_s
     # GGA's age has no sign, and an epoch that waited for a moving base may have been given a later one.
     earlier_ns, later_ns = (board.tag_ns + sign * round(board.age_s * SECOND_NS) for sign in (-1, 1))
     ahead = _tag_near(later_ns, base_tags_ns) and not _tag_near(earlier_ns, base_tags_ns)
