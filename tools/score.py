@@ -44,6 +44,7 @@ class Epoch(NamedTuple):
     quality: int
     position: list[float]
     velocity: list[float]
+    sigmas: list[float]  # Signed roots of the covariance: xx, yy, zz, xy, yz, zx.
 
 
 class Score(NamedTuple):
@@ -66,7 +67,7 @@ def read_pos(path: Path) -> list[Epoch]:
         else:
             time_s = int(words[0]) * WEEK_S + float(words[1])
         values = [float(word) for word in words[2:]]
-        epochs[round(time_s * 20)] = Epoch(time_s, int(values[3]), values[:3], values[13:16])
+        epochs[round(time_s * 20)] = Epoch(time_s, int(values[3]), values[:3], values[13:16], values[5:11])
     return list(epochs.values())
 
 
@@ -91,23 +92,24 @@ def error(measure: str, epoch: Epoch, reference: list[float]) -> float:
     return math.sqrt(max(0.0, distance**2 - rise**2))
 
 
+def reference_at(case: Case, folder: Path, time_s: float) -> list[float] | None:
+    if "truth" in case:
+        return list(case["truth"])
+    times, rows = read_reference(folder / case["reference"])
+    index = bisect.bisect(times, time_s - SAME_EPOCH_S)
+    return rows[index] if index < len(times) and times[index] <= time_s + SAME_EPOCH_S else None
+
+
 def score(case: Case, folder: Path, epochs: list[Epoch]) -> Score:
-    times, rows = read_reference(folder / case["reference"]) if "reference" in case else ([], [])
     errors = []
     for epoch in epochs:
         if "quality" in case and epoch.quality != case["quality"]:
             continue
         if case["measure"] == "velocity" and not any(epoch.velocity):
             continue  # The layout writes zeros where there is no velocity.
-        if "truth" in case:
-            reference = case["truth"]
-        else:
-            index = bisect.bisect(times, epoch.time_s - SAME_EPOCH_S)
-            if index == len(times) or times[index] > epoch.time_s + SAME_EPOCH_S:
-                continue
-            reference = rows[index]
-        value = error(case["measure"], epoch, reference)
-        errors.append(math.inf if math.isnan(value) else value)
+        if reference := reference_at(case, folder, epoch.time_s):
+            value = error(case["measure"], epoch, reference)
+            errors.append(math.inf if math.isnan(value) else value)
     errors.sort()
     return Score(
         sum(value <= case["tolerance"] for value in errors),
