@@ -30,7 +30,7 @@ def run_main(interpreter, board, settings):
         "machine.py": MACHINE.encode(),
         "board.py": firmware_files.board_file(board),
         "settings.ini": settings.encode(),
-        "rover.ubx": b"".join(data for time_s, data in drive().rover if time_s < 1.9),
+        "rover.ubx": b"".join(data for time_s, data in drive().rover if time_s < 2.9),
     }
     # The first complaint is enough.
     prelude = "import sys\nfrom micrortk.rover import startup\n"
@@ -96,7 +96,7 @@ def test_main_runs_with_each_board_file(board, unix_micropython, tmp_path):
     tx, rx = description["DEFAULTS"]["receiver_pins"]
     printed = run_main(unix_micropython, board, "receiver = other")
     assert printed.startswith(f"UART {description['RECEIVER_UART']} 230400 {tx} {rx}\n")
-    assert printed.count("$GNGGA") == 10
+    assert printed.count("$GNGGA") == 15
     assert ",E,1," in printed
     assert printed.endswith("WDT 86400000\nmicrortk stopped\n[]\n")
     assert f"| `{board}` " in (ROOT / "docs/boards.md").read_text()

@@ -426,7 +426,7 @@ class Meter:
 def answer():
     return Meter().level, Meter(2, more=100).level
 """
-    sources = {"main": main, "rover__pages": "def open_page(name):\n    assert name"}
+    sources = {"main": main, "rover__heap__pages": "def open_page(name):\n    assert name"}
     pages = {"micrortk.pages.meter": {"micrortk.main:Meter.__init__"}}
     assert answer_of(pages=pages, **sources) == (4.125, 105.5)
     packed = packed_program(pages, **sources)

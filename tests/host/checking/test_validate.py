@@ -88,16 +88,13 @@ def test_a_simulated_drive_fixes_alike_on_each_interpreter(recording, micropytho
     assert ("against --float32" in output) == (micropython.float_bits == 32)
 
 
-def test_a_profile_with_arrays_is_compared_only_where_there_is_ulab(recording, micropython, capsys):
+def test_the_profile_large_ulab_is_compared_with_or_without_ulab(recording, micropython, capsys):
     status = cli.main(
         ["validate", *recording, "--profile", "large-ulab", "--micropython", str(micropython.path)]
     )
-    output, messages = capsys.readouterr()
-    if micropython.has_ulab:
-        assert status == 0
-        assert min(fixed_figures(output, run)[0] for run in ("--float32", micropython.path.name)) >= 8
-    else:
-        assert (status, "it has no ulab" in messages) == (2, True)
+    output = capsys.readouterr().out
+    assert status == 0
+    assert min(fixed_figures(output, run)[0] for run in ("--float32", micropython.path.name)) >= 8
 
 
 def test_a_real_recording_fixes_alike_on_every_interpreter_found(data, unix_micropython, capsys, monkeypatch):
