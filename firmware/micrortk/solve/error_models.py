@@ -4,6 +4,8 @@
 simulated canopy and streets (tools/starts.py, tools/simulated_starts.py).
 """
 
+import math
+
 from micrortk.numeric.compiler import const
 
 TYPE_CHECKING = False
@@ -99,6 +101,9 @@ MOST_FAILURE_RATE = 0.5
 # A wrong place can suit so few phases as well as the right one, and only an audit tells them apart.
 FEW_PHASES = const(12)
 IDLE_INTEGERS_MS = const(5000)  # Integers that give no position for so long are unchecked, and go.
+# A bridge is a lost fix, carried on by the change of phase. Diffracted phases drift by decimetres in a minute.
+BRIDGE_DRIFT_M2PS = 0.0008  # Along each axis.
+MOST_BRIDGE_ODDS = const(4)  # Half of what convinces, as the lost fix may have been wrong.
 MOST_FIXED_MISS_CYCLES = 0.3  # However little it weighs, a phase this far from its integer has drifted off.
 MOST_FIXED_VARIANCE_M2 = 0.003025  # 5.5 cm, of a position that may be called fixed.
 IMPRECISE_FIX_FACTOR = const(
@@ -139,6 +144,11 @@ def lasting_odds(odds: float, elapsed_s: float, speed_mps: float) -> float:
     if speed_mps > WALKING_MPS:
         return min(odds + 0.45 * elapsed_s, 7)
     return max(odds, min(odds + 0.2 * elapsed_s, 4))
+
+
+def bridge_odds(miss_m: float, bridge_m2: float, float_m2: float) -> float:
+    """How much likelier a bridge makes a place than the float position does. Both variances are traces."""
+    return max(0, min(1.5 * (math.log(float_m2 / bridge_m2) - miss_m * miss_m / bridge_m2), MOST_BRIDGE_ODDS))
 
 
 def unseen_phase_factor(factor: float) -> float:

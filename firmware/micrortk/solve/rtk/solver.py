@@ -10,7 +10,7 @@ from micrortk.gnss.solution import BASE_MOVED, FIXED, FLOAT, NO_BASE, Solution
 from micrortk.numeric.columns import index_column
 from micrortk.numeric.compiler import const
 from micrortk.numeric.least_squares import Fit
-from micrortk.numeric.symmetric import added, scaled, widened
+from micrortk.numeric.symmetric import added, scaled, trace, widened
 from micrortk.solve.error_models import (
     FEW_PHASES,
     FIRM_VARIANCE_M2,
@@ -29,7 +29,7 @@ from micrortk.solve.rtk.modes.kinematic import Kinematic
 from micrortk.solve.rtk.positions.code import CodeSolution
 from micrortk.solve.rtk.positions.estimate import Estimate, from_fit
 from micrortk.solve.rtk.positions.fixed import FixedSolution
-from micrortk.solve.rtk.positions.floating import carried, step_from_filter
+from micrortk.solve.rtk.positions.floating import bridged, carried, step_from_filter
 from micrortk.solve.rtk.signals import Signals
 from micrortk.solve.rtk.slips import fit_step, restart_slipped
 from micrortk.solve.rtk.weights import Weights
@@ -84,6 +84,7 @@ class Rtk:
         self._step: Estimate | None = None  # The last position, carried to this epoch by the phases.
         self._covariance_m2: tuple[float, ...] = ()  # Of the last position.
         self._carried: Estimate | None = None  # The filter's estimate that the last position came from.
+        self._held_m2: tuple[float, ...] = ()  # Its covariance, if it came from held integers or bridged them.
         self._was_fixed = False
         self._snapshot_ms = self._rounded_ms = 0
 
@@ -145,15 +146,19 @@ class Rtk:
             differences.find_changes(code.offset_m, self.signals.weight)
             differences.lock(code.offset_m, code.slots, self.base.glonass_biases_m)
 
-        has_news = self._run_slow_path(solution, not (is_held and fixed.is_settled))
+        bridge = None if is_held else bridged(self._step, self._held_m2, elapsed_s)
+        has_news = self._run_slow_path(solution, not (is_held and fixed.is_settled), bridge)
         if has_news or self.code.estimate or not is_held:
             fixed.solve()
         estimate = self._judge_fix(elapsed_s)
+        self._held_m2 = estimate.covariance_m2 if estimate and fixed.is_held else ()
         if estimate and is_held and not has_news:
             return estimate  # The phases are anchored there already.
         if not estimate:
             fixed.is_good = False  # The phases get anchored elsewhere, and would all seem to slip.
             estimate = self._float(None if is_held else self._step) or self.code.solve()
+            if bridge and not (estimate and trace(estimate.covariance_m2) < trace(bridge.covariance_m2)):
+                estimate, self._held_m2 = bridge, bridge.covariance_m2
         if estimate:
             differences.find_changes(estimate.offset_m, None)
             differences.anchor()
@@ -169,7 +174,7 @@ class Rtk:
                 fixable.append(slot)
         return fixable
 
-    def _run_slow_path(self, solution: Solution, is_searching: bool) -> bool:
+    def _run_slow_path(self, solution: Solution, is_searching: bool, bridge: Estimate | None) -> bool:
         """Hand it a snapshot if it is idle and one is due. True if it has already finished."""
         now_ms, slow, phases = self._lines.now_ms, self.slow, self.differences.phases
         if slow.job:
@@ -188,6 +193,7 @@ class Rtk:
         slow.snapshot.note_speed(solution, now_ms)
         slow.snapshot.take(phases, self._fixable(phases), self._profile.ambiguities, now_ms)
         slow.snapshot.code, slow.snapshot.phase_factor = code, self._fixed.factor.value
+        slow.snapshot.bridge = bridge
         slow.snapshot.mean_deficit_db = self.weights.mean_deficit_db
         slow.snapshot.is_firm = self._was_fixed and self._fixed.variance_m2 < FIRM_VARIANCE_M2
         step = self._step if self._covariance_m2 else None
@@ -244,7 +250,8 @@ class Rtk:
         self._motion.refine(solution, self.slow)
         self._covariance_m2 = solution.covariance_m2
         self._was_fixed = estimate.quality == FIXED
-        self._carried = self.slow.floating if estimate.quality == FLOAT and not self._fixed.is_good else None
+        is_floating = estimate.quality == FLOAT and not (self._fixed.is_good or self._held_m2)
+        self._carried = self.slow.floating if is_floating else None
         solution.covariance_m2 = widened(solution.covariance_m2, self.baseline.unseen_m(self._was_fixed) ** 2)
         solution.age_s = self.differences.age_ms / 1000
         solution.base_identifier = self.base.station.identifier

@@ -2,9 +2,10 @@
 
 import math
 
+from micrortk.gnss.geodesy import norm
 from micrortk.numeric.compiler import const
 from micrortk.numeric.integer_search import search
-from micrortk.numeric.symmetric import trace
+from micrortk.numeric.symmetric import added, scaled, trace
 from micrortk.solve.error_models import (
     BEST_FIXED_SIGMA_M,
     CANDIDATE_ODDS,
@@ -17,6 +18,7 @@ from micrortk.solve.error_models import (
     PENALTY_PER_LOG_MISFIT,
     PRIOR_FREEDOM,
     USUAL_FIXED_SIGMA_M,
+    bridge_odds,
 )
 from micrortk.solve.rtk.ambiguities.candidate import Candidate
 from micrortk.solve.rtk.signals import slot_of
@@ -58,7 +60,7 @@ class Resolver:
         self._filter, self._snapshot, self._fit, self._profile = float_filter, snapshot, fit, profile
         self.integers: dict[int, float] = {}
         self.searched: list[int] = []  # The slots of the last search's candidates.
-        self.odds = self.ratio = 0.0
+        self.odds = self.ratio = self.float_variance_m2 = 0.0
         self.is_faulty = False
         self.candidate = Candidate(snapshot)
 
@@ -141,6 +143,10 @@ class Resolver:
         odds += self.candidate.compare(self.integers, odds)
         odds -= math.log(max(sigma_m, BEST_FIXED_SIGMA_M) / USUAL_FIXED_SIGMA_M)
         odds -= PENALTY_PER_LOG_MISFIT * math.log(max(1, misfit))
+        bridge = self._snapshot.bridge
+        if bridge and self._fit.redundancy >= 0:
+            miss_m = norm(added(self._fit.offset, scaled(bridge.offset_m, -1)))
+            odds += bridge_odds(miss_m, trace(bridge.covariance_m2), self.float_variance_m2)
         return odds - PENALTY_PER_DEFICIT_DB * self._snapshot.mean_deficit_db
 
     def known(self, integers: dict[int, float]) -> dict[int, float]:

@@ -4,6 +4,7 @@ from micrortk.gnss.solution import FIXED
 from micrortk.numeric.columns import add_scaled, column
 from micrortk.numeric.compiler import const
 from micrortk.numeric.integer_search import block_size
+from micrortk.numeric.symmetric import trace
 from micrortk.solve.error_models import FEW_PHASES, HOLDING_ODDS, PROBATION_MS
 from micrortk.solve.rtk.ambiguities.float_filter import FloatFilter, has_strayed, position
 from micrortk.solve.rtk.ambiguities.resolution import Resolver
@@ -89,6 +90,7 @@ class SlowPath:
             floating = yield from float_filter.update(snapshot)
         float_filter.estimates = {}  # No need to hold their heap.
         self.floating, self.float_ambiguities = floating, []
+        self._resolver.float_variance_m2 = trace(floating.covariance_m2)
         self.float_residual_m[:] = snapshot.phase_m
         for gradient, step_m in zip(snapshot.gradients, floating.offset_m):
             add_scaled(self.float_residual_m, -step_m, gradient)

@@ -25,6 +25,7 @@ class Snapshot:
     """Its columns are copies of those of `signals`."""
 
     code: "Estimate"  # The position by the codes alone, at the linearisation point of the phases.
+    bridge: "Estimate | None"  # A fix that was lost of late, carried on by the phases.
 
     def __init__(self, signals: "Signals") -> None:
         self.signals, size = signals, signals.size

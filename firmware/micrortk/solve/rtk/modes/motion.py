@@ -45,7 +45,8 @@ class Static(Kinematic):
         average = slow.conditioned if solution.quality == FIXED else slow.floating
         if average and solution.quality != DGPS and solution.position_um and solution.covariance_m2:
             miss_m = norm(difference_m(average.position_um(), solution.position_um))
-            if miss_m < _MOVED_M + 4 * math.sqrt(trace(solution.covariance_m2)):
+            variance_m2 = max(trace(solution.covariance_m2), trace(average.covariance_m2))
+            if miss_m < _MOVED_M + 4 * math.sqrt(variance_m2):
                 solution.position_um, solution.covariance_m2 = average.position_um(), average.covariance_m2
             else:
                 slow.forget()

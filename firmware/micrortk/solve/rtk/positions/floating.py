@@ -1,8 +1,9 @@
-"""The float filter's last position, carried on by the change of phase since."""
+"""The float filter's last position or the last fix, carried on by the change of phase since."""
 
 from micrortk.gnss.solution import FLOAT
 from micrortk.numeric.columns import add_scaled
-from micrortk.numeric.symmetric import added, trace
+from micrortk.numeric.symmetric import added, trace, widened
+from micrortk.solve.error_models import BRIDGE_DRIFT_M2PS
 from micrortk.solve.rtk.positions.estimate import Estimate, from_fit
 from micrortk.solve.rtk.signals import slot_of
 
@@ -33,4 +34,12 @@ def carried(floating: Estimate, step: Estimate | None) -> Estimate | None:
     if not step or trace(step.covariance_m2) > _MOST_STEP_VARIANCE_M2:
         return None
     covariance_m2 = added(step.covariance_m2, floating.covariance_m2)
+    return Estimate(FLOAT, step.origin_um, step.offset_m, covariance_m2, step.slots)
+
+
+def bridged(step: Estimate | None, last_m2: tuple[float, ...], elapsed_s: float) -> Estimate | None:
+    """`step` leads on from a position that held integers gave, and `last_m2` is that one's covariance."""
+    if not (step and last_m2) or trace(last_m2) > _MOST_STEP_VARIANCE_M2:
+        return None
+    covariance_m2 = widened(added(step.covariance_m2, last_m2), BRIDGE_DRIFT_M2PS * elapsed_s)
     return Estimate(FLOAT, step.origin_um, step.offset_m, covariance_m2, step.slots)
