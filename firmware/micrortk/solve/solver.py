@@ -87,7 +87,11 @@ class Solver:
             self._models.corrections,
         )
         if corrections:
+            was_active = corrections.active
             corrections.prepare(table, lines.place if last else None)
+            for slot in lines.slots if corrections.active != was_active else ():
+                lines.forget(slot)  # Corrected and plain ranges must not meet in one fit.
+                single.forget(slot)
         self.selection.revise(table, now_ms)
         lines.take(table, now_ms)
         if rtk:

@@ -71,9 +71,9 @@ class LinesOfSight:
         self._turn_rates = column(size), column(size), column(size)  # Of the gradients.
         self._acceleration_mps2 = column(size)
         self._rate_excess_mps = column(size)  # Of the predicted range over Doppler's.
-        satellites.on_leave.append(self._forget)
+        satellites.on_leave.append(self.forget)
 
-    def _forget(self, slot: int) -> None:
+    def forget(self, slot: int) -> None:
         self._expiry_ms[slot] = self.signal_sums[slot] = 0
         self.rows[slot] = -1
 

@@ -20,6 +20,7 @@ _STRONG_DBHZ = const(42)  # Beyond it stronger only means higher, and geometry n
 _MARGIN = const(7)  # A newcomer must be this much better, so that the choice does not thrash.
 
 _HURRIED_JOINING = const(2)  # Times the usual gap, at a rate that leaves no time for all slots.
+_FIRST_GAP_MS = const(1000)
 _FORGET_AFTER_MS = const(10000)
 _LOW_PAUSE_MS = const(120000)  # Before a satellite that was under the mask is tried again.
 _NO_ORBIT_PAUSE_MS = const(1000)
@@ -50,7 +51,7 @@ class Selection:
         last_ms, self._last_ms = self._last_ms, now_ms
         # One long gap may be epochs that an overloaded board lost, and then it has no time to spare.
         spare_ms = min(now_ms - last_ms, self._gap_ms) if last_ms else _FORGET_AFTER_MS
-        self._gap_ms = now_ms - last_ms if last_ms else 0
+        self._gap_ms = now_ms - last_ms if last_ms else _FIRST_GAP_MS
         if now_ms < self._due_ms:
             return
         merits = self._merits(table)

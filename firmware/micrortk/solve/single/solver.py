@@ -68,14 +68,14 @@ class SinglePoint:
         self._dop: tuple[float, float, float, float] | None = None
         self._dop_slots: list[int] = []
         self._dop_expiry_ms = 0
-        lines.satellites.on_leave.append(self._forget)
+        lines.satellites.on_leave.append(self.forget)
 
     def reset(self) -> None:
         self.code_factor.reset()
         self.doppler.factor.reset()
         self.lines.now_ms = 0
 
-    def _forget(self, slot: int) -> None:
+    def forget(self, slot: int) -> None:
         self._model_signal[slot] = self._dop_expiry_ms = 0
         if self.dual_band:
             self.dual_band.forget(slot)
@@ -97,7 +97,7 @@ class SinglePoint:
                 return True
             position_um = moved(position_um, fit.offset)
             for slot in lines.slots:
-                self._forget(slot)
+                self.forget(slot)
         return False
 
     def fit_codes(self, rough_variance_m2: float) -> None:

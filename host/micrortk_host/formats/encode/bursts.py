@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 
 from micrortk.gnss.observations import Epoch
 from micrortk.gnss.time import SECOND_NS
@@ -21,8 +22,11 @@ class Burst:
 
 def as_ubx(epochs: Iterable[Epoch], schedule: Schedule, start_ns: int, warm: bool = True) -> Iterator[Burst]:
     """For each epoch a burst with its RAWX, then one with the SFRBX that are due, if any."""
-    measurements, subframes = RawxEncoder(), SfrbxEncoder(schedule, warm)
-    for epoch in epochs:
+    later = iter(epochs)
+    first = list(islice(later, 2))
+    is_fast = len(first) == 2 and first[1].time_ns - first[0].time_ns < 0.9 * SECOND_NS
+    measurements, subframes = RawxEncoder(), SfrbxEncoder(schedule, warm, is_fast)
+    for epoch in chain(first, later):
         time_s = (epoch.time_ns - start_ns) / SECOND_NS
         yield Burst(time_s, measurements.epoch(epoch, schedule.leap_s(epoch.time_ns)), epoch.time_ns)
         if frames := subframes.epoch(epoch):

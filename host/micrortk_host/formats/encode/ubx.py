@@ -98,18 +98,18 @@ class SfrbxEncoder:
     within a few seconds of its first observation, which no real receiver does.
     """
 
-    def __init__(self, schedule: Schedule, warm: bool = False) -> None:
+    def __init__(self, schedule: Schedule, warm: bool = False, is_fast: bool = False) -> None:
         self._schedule = schedule
         self._warm = warm
         self._warmed: set[int] = set()
-        self._paid_until_ms = 0  # The first epoch brings a whole second's share.
+        self._lead_ms = 0 if is_fast else 1000  # Of the first epoch, whose share would delay a fast second.
         self._last_ms: int | None = None
         self._tracked: dict[tuple[int, str], tuple[int, Broadcast | None]] = {}  # Since when, and what.
 
     def epoch(self, epoch: Epoch) -> list[bytes]:
         """The messages that have ended since the last epoch."""
         now_ms = epoch.time_ns // 1000000
-        last_ms = now_ms - 1000 if self._last_ms is None else max(self._last_ms, now_ms - CYCLE_MS)
+        last_ms = now_ms - self._lead_ms if self._last_ms is None else max(self._last_ms, now_ms - CYCLE_MS)
         self._last_ms = now_ms
         leap_s = self._schedule.leap_s(epoch.time_ns)
         self._tracked = {
@@ -117,10 +117,7 @@ class SfrbxEncoder:
             for key in ((each.satellite, each.signal[0]) for each in epoch.observations)
         }
         due = []
-        allowance = 0
-        if self._warm and now_ms >= self._paid_until_ms:
-            allowance = max(1, (now_ms - last_ms) * _WARM_SATELLITES_PER_S // 1000)
-            self._paid_until_ms = self._paid_until_ms or now_ms + 990
+        allowance = max(1, (now_ms - last_ms) * _WARM_SATELLITES_PER_S // 1000) if self._warm else 0
         for (satellite, _), (since_ms, broadcast) in self._tracked.items():
             if not broadcast:
                 continue
