@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from micrortk.solve.rtk.ambiguities.slow_path import SlowPath
     from micrortk.solve.satellites.lines_of_sight import LinesOfSight
 
+_CHANGEOVER = 1.1  # So far past the limit of a long baseline, a fix lasts until the filter has caught up.
 _MOST_LENIENCY = 4  # Times the variance that a fix may otherwise have.
 
 
@@ -84,8 +85,8 @@ class Baseline:
         """The length over which a usual ionosphere would differ as much."""
         return self.length_m * max(1, self._current_activity() / USUAL_ACTIVITY)
 
-    def _seems_long(self) -> bool:
-        return self._reach_m() > LONG_BASELINE_M or self.climb_m > HIGH_CLIMB_M
+    def _seems_long(self, margin: float = 1) -> bool:
+        return self._reach_m() > margin * LONG_BASELINE_M or self.climb_m > margin * HIGH_CLIMB_M
 
     def biases_codes(self) -> bool:
         return self._reach_m() > FAR_BASELINE_M
@@ -98,7 +99,7 @@ class Baseline:
         """`variance_m2` is that of the fit, which takes the atmosphere as known."""
         conditioned = self._slow.conditioned
         if not (self.is_long and conditioned):
-            return not self._seems_long()
+            return not self._seems_long(_CHANGEOVER)
         # Distance excuses a larger error, and height does not.
         leniency = min(1 + 3 * (self._reach_m() - self.climb_m) / LONG_BASELINE_M, _MOST_LENIENCY)
         # The air is common to a satellite's bands, so they do not check each other.

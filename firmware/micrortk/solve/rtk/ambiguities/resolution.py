@@ -71,6 +71,8 @@ class Resolver:
             if slot not in given and len(slots) < self._profile.searched:
                 slots.append(slot)
         open_directions = max(0, 3 - self._directions(given))
+        # Until a fix is firm, further integers may trade its height against the troposphere.
+        is_loose = self._estimates_troposphere() and not self._snapshot.is_firm
         self.ratio, self.is_faulty = 0, False
         for attempt in range(attempts):
             if self._directions(slots + list(given)) < 4:
@@ -91,7 +93,7 @@ class Resolver:
                     odds = self._weigh_first_fix(found, odds)
                     if self.candidate.convinced_ms and self.candidate.is_confirmed:
                         needed = EXTENDING_ODDS
-                if odds > needed:
+                if odds > (CONVINCING_ODDS if is_loose else needed):
                     self.odds = odds
                     self.ratio, self.is_faulty = found.ratio(), False
                     return True
@@ -167,8 +169,7 @@ class Resolver:
             values[slot] -= integer * snapshot.wavelength_m[slot]
         fit.solve(sorted(self.integers), snapshot.gradients, values, snapshot.weight, snapshot.group, 0, 1)
         odds = 0.0
-        is_corrected = self._filter.atmosphere and self._filter.atmosphere.is_large
-        for slot in () if is_corrected else fixable:
+        for slot in () if self._estimates_troposphere() else fixable:
             if fit.redundancy >= 0 and slot not in self.integers and fit.predicts(slot):
                 radians_per_m = 2 * math.pi / snapshot.wavelength_m[slot]
                 variance_m2 = snapshot.phase_factor * (
@@ -179,6 +180,9 @@ class Resolver:
                 )
                 odds += math.log(1 + sharpness * math.cos(fit.residuals[slot] * radians_per_m))
         return odds
+
+    def _estimates_troposphere(self) -> bool:
+        return bool(self._filter.atmosphere and self._filter.atmosphere.is_large)
 
     def _directions(self, slots: "Iterable[int]") -> int:
         """Double differences between satellites, further bands not counted."""
