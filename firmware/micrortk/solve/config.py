@@ -10,8 +10,8 @@ class Profile:
     bands = 2
     satellites_per_s = 130  # Of rover and moving base together: a high rate leaves slots unused.
     ephemerides: int | None = 36  # Satellites, with one each. None: all are kept.
-    ambiguities = 22  # In the float filter; further signals join a fix by rounding.
-    searched = 18  # Ambiguities in one integer search.
+    ambiguities = 24  # In the float filter; further signals join a fix by rounding.
+    searched = 24  # Signals in one integer search.
     block_floats = 0  # Room for equations that wait, if more than the search needs.
     rounds = 3  # Of leaving outliers out of a fit.
     attempts = 3  # Subsets that one integer search may try,
@@ -38,7 +38,7 @@ _LARGE = Profile(
 PROFILES = {
     "pico": Profile(),
     "esp32": Profile(
-        satellites=12, ephemerides=24, ambiguities=18, searched=14, slices_per_s=200, slices_per_epoch=17
+        satellites=12, ephemerides=24, ambiguities=18, searched=18, slices_per_s=200, slices_per_epoch=17
     ),
     "large": _LARGE,
     "large-ulab": _LARGE,

@@ -180,7 +180,7 @@ class Rtk:
         if slow.job:
             self._snapshot_ms = now_ms  # The rest counts from the end of the work.
         if self.baseline.is_long:
-            is_searching, gap_ms = True, self._profile.atmosphere_gap_ms
+            is_searching, gap_ms = True, self._profile.atmosphere_gap_ms if self._was_fixed else 0
         else:
             gap_ms = _SETTLED_GAP_MS if len(phases) > FEW_PHASES else FEW_PHASES_GAP_MS
             gap_ms = 0 if is_searching else gap_ms

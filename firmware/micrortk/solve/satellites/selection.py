@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 
 # Merit is counted in decibels of signal strength.
 # By system: each further one costs a satellite for its clock, and GLONASS integers may not be fixable.
-_HANDICAPS = b"\x00\x0a\x01\x03\x05\x0c"
+_HANDICAPS = b"\x00\x10\x01\x03\x05\x0c"
 _REGIONAL_HANDICAP = const(3)  # BeiDou's geosynchronous satellites crowd together.
 _PER_PHASE = const(8)
 _STRONG_DBHZ = const(42)  # Beyond it stronger only means higher, and geometry needs low satellites too.
-_MARGIN = const(7)  # A newcomer must be this much better, so that the choice does not thrash.
+_MARGIN = const(12)  # A newcomer must be better by more than a phase, which often returns within seconds.
 
 _HURRIED_JOINING = const(2)  # Times the usual gap, at a rate that leaves no time for all slots.
 _FIRST_GAP_MS = const(1000)

@@ -5,7 +5,7 @@ from micrortk.numeric.columns import add_scaled, column
 from micrortk.numeric.compiler import const
 from micrortk.numeric.integer_search import block_size
 from micrortk.numeric.symmetric import trace
-from micrortk.solve.error_models import FEW_PHASES, HOLDING_ODDS, PROBATION_MS
+from micrortk.solve.error_models import FEW_PHASES, HARMLESS_MEAN_DEFICIT_DB, HOLDING_ODDS, PROBATION_MS
 from micrortk.solve.rtk.ambiguities.float_filter import FloatFilter, has_strayed, position
 from micrortk.solve.rtk.ambiguities.resolution import Resolver
 from micrortk.solve.rtk.ambiguities.snapshot import Snapshot
@@ -118,7 +118,8 @@ class SlowPath:
         candidate.begin()
         if (yield from resolver.resolve(snapshot.fixable, given, self._profile.attempts)):
             self._turn = 0
-        elif resolver.is_faulty:
+        elif resolver.is_faulty and snapshot.mean_deficit_db < HARMLESS_MEAN_DEFICIT_DB:
+            # Under trees no fault is single, and some place always suits the rest.
             self._turn += not (yield from resolver.resolve(self._without_suspect(), given, 1))
         if not given or len(resolver.integers) > 2 * len(given):
             self.ratio = resolver.ratio
