@@ -25,9 +25,7 @@ IONOSPHERE_MISS_MEMORY_S = const(200)  # What the broadcast model misses changes
 # A reflected code is late: in the street recordings hardly any is 10 m early, and a third are 10 m late.
 REFLECTIONS_SIGMA_M = const(4)  # Open sky gives better horizontally. From here on, late codes lose weight,
 LATE_SIGMAS = 0.5  # beyond so many standard deviations.
-UNSEEN_REFLECTIONS = const(
-    2
-)  # Reflections that agree show in no residual: this much more variance is stated.
+UNSEEN_REFLECTIONS = const(2)  # Reflections that agree show in no residual: so much more variance is stated.
 MOST_HORIZONTAL_SIGMA_M = const(30)  # A single position that is less certain misleads.
 
 # Foliage and edges weaken a signal at one receiver, and delay it. Its deficit is the decibels that it has
@@ -88,12 +86,10 @@ CANDIDATE_ODDS = const(2)  # A vector with so much is remembered; see `lasting_o
 CONTRADICTING_ODDS = const(4)  # A rival with so much ends a probation.
 PENALTY_PER_ATTEMPT = 0.5  # Each further subset tried is a further chance to be lucky.
 PENALTY_PER_FAILURE_RATE = const(6)
-PENALTY_PER_LOG_MISFIT = (
-    1.5  # Where even the best vector costs more than it should, the noise model is false.
-)
-PENALTY_PER_DEFICIT_DB = (
-    0.3  # Of the mean deficit: under trees, large errors are commoner than any model has.
-)
+# Where even the best vector costs more than it should, the noise model is false.
+PENALTY_PER_LOG_MISFIT = 1.5
+MISFIT_MEMORY_MS = const(20000)  # Under trees the worst misfit of so long counts, as diffraction lasts.
+PENALTY_PER_DEFICIT_DB = 0.3  # Of the mean deficit under trees, where large errors are commoner than modelled.
 USUAL_FIXED_SIGMA_M = 0.015  # Poorer geometry leaves room for more wrong places, and better for fewer,
 BEST_FIXED_SIGMA_M = 0.008  # down to this.
 PRIOR_FREEDOM = const(4)  # The noise model is trusted as much as this many residuals.
@@ -106,9 +102,7 @@ BRIDGE_DRIFT_M2PS = 0.0008  # Along each axis.
 MOST_BRIDGE_ODDS = const(4)  # Half of what convinces, as the lost fix may have been wrong.
 MOST_FIXED_MISS_CYCLES = 0.3  # However little it weighs, a phase this far from its integer has drifted off.
 MOST_FIXED_VARIANCE_M2 = 0.003025  # 5.5 cm, of a position that may be called fixed.
-IMPRECISE_FIX_FACTOR = const(
-    4
-)  # Beyond it the integers are less sure too, and so much more variance is stated.
+IMPRECISE_FIX_FACTOR = const(4)  # Beyond it the integers are less sure too: so much more variance is stated.
 
 _SEMICODELESS_SIGNAL = const(0x37)  # "2W"
 _FACTOR_MEMORY_MS = const(10000)

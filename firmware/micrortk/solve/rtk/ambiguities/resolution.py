@@ -51,6 +51,11 @@ def evidence(found: "Candidates", open_directions: int) -> float:
     return freedom * math.log(ratio) / 2 - PENALTY_PER_FAILURE_RATE * found.failure_rate
 
 
+def _misfit(found: "Candidates") -> float:
+    """By how much the best vector's cost exceeds what the noise model expects."""
+    return (found.cost + PRIOR_FREEDOM) / (len(found.best) + PRIOR_FREEDOM)
+
+
 class Resolver:
     """After `resolve`: `integers` by slot, their `odds` and `ratio`, and whether a phase `is_faulty`."""
 
@@ -61,6 +66,7 @@ class Resolver:
         self.integers: dict[int, float] = {}
         self.searched: list[int] = []  # The slots of the last search's candidates.
         self.odds = self.ratio = self.float_variance_m2 = 0.0
+        self.worst_misfit = 0.0  # Of the last searches; the caller lets it fade.
         self.is_faulty = False
         self.candidate = Candidate(snapshot)
 
@@ -83,6 +89,8 @@ class Resolver:
             doubtful = []
             if found:
                 self.ratio = max(self.ratio, found.ratio())
+                if not given:
+                    self.worst_misfit = max(self.worst_misfit, _misfit(found))
                 self.is_faulty |= found.cost > _FAULTY_COST * len(self.searched)
                 odds = evidence(found, open_directions) - PENALTY_PER_ATTEMPT * attempt
                 if odds > 0:
@@ -141,15 +149,19 @@ class Resolver:
     def _weigh_first_fix(self, found: "Candidates", odds: float) -> float:
         """Add what else tells a right place from a wrong one. `_validate` has fitted the integers."""
         sigma_m = math.sqrt(trace(self._fit.covariance)) if self._fit.redundancy >= 0 else 1
-        misfit = (found.cost + PRIOR_FREEDOM) / (len(found.best) + PRIOR_FREEDOM)
+        misfit = _misfit(found)
         odds += self.candidate.compare(self.integers, odds)
+        if self._snapshot.is_under_trees():
+            # There a subset fits by luck more often than because it is sound.
+            misfit = self.worst_misfit
+            odds -= PENALTY_PER_DEFICIT_DB * self._snapshot.mean_deficit_db
         odds -= math.log(max(sigma_m, BEST_FIXED_SIGMA_M) / USUAL_FIXED_SIGMA_M)
         odds -= PENALTY_PER_LOG_MISFIT * math.log(max(1, misfit))
         bridge = self._snapshot.bridge
         if bridge and self._fit.redundancy >= 0:
             miss_m = norm(added(self._fit.offset, scaled(bridge.offset_m, -1)))
             odds += bridge_odds(miss_m, trace(bridge.covariance_m2), self.float_variance_m2)
-        return odds - PENALTY_PER_DEFICIT_DB * self._snapshot.mean_deficit_db
+        return odds
 
     def known(self, integers: dict[int, float]) -> dict[int, float]:
         """By the filter's keys."""

@@ -5,7 +5,7 @@ from micrortk.numeric.columns import add_scaled, column
 from micrortk.numeric.compiler import const
 from micrortk.numeric.integer_search import block_size
 from micrortk.numeric.symmetric import trace
-from micrortk.solve.error_models import FEW_PHASES, HARMLESS_MEAN_DEFICIT_DB, HOLDING_ODDS, PROBATION_MS
+from micrortk.solve.error_models import FEW_PHASES, HOLDING_ODDS, MISFIT_MEMORY_MS, PROBATION_MS
 from micrortk.solve.rtk.ambiguities.float_filter import FloatFilter, has_strayed, position
 from micrortk.solve.rtk.ambiguities.resolution import Resolver
 from micrortk.solve.rtk.ambiguities.snapshot import Snapshot
@@ -58,6 +58,7 @@ class SlowPath:
         """All that the filter has gathered."""
         self.filter.reset()
         self._resolver.candidate.forget()
+        self._resolver.worst_misfit = 0
         self.job: Work[None] | None = None  # While it is unfinished.
         self.floating: Estimate | None = None
         self.conditioned: Estimate | None = (
@@ -116,9 +117,10 @@ class SlowPath:
         if not any(self._signals.status):
             candidate.convinced_ms = 0  # The fast path has refuted or lost its integers.
         candidate.begin()
+        resolver.worst_misfit *= MISFIT_MEMORY_MS / (MISFIT_MEMORY_MS + snapshot.now_ms - self._searched_ms)
         if (yield from resolver.resolve(snapshot.fixable, given, self._profile.attempts)):
             self._turn = 0
-        elif resolver.is_faulty and snapshot.mean_deficit_db < HARMLESS_MEAN_DEFICIT_DB:
+        elif resolver.is_faulty and not snapshot.is_under_trees():
             # Under trees no fault is single, and some place always suits the rest.
             self._turn += not (yield from resolver.resolve(self._without_suspect(), given, 1))
         if not given or len(resolver.integers) > 2 * len(given):

@@ -7,6 +7,7 @@ from micrortk.numeric.columns import column, index_column
 from micrortk.numeric.least_squares import largest_first
 from micrortk.numeric.storage import zeros
 from micrortk.numeric.symmetric import trace
+from micrortk.solve.error_models import HARMLESS_MEAN_DEFICIT_DB
 from micrortk.solve.rtk.signals import HELD
 
 TYPE_CHECKING = False
@@ -74,6 +75,9 @@ class Snapshot:
         if solution.velocity_mps and solution.velocity_covariance_m2ps2:
             least_mps = norm(solution.velocity_mps) - 2 * math.sqrt(trace(solution.velocity_covariance_m2ps2))
             self.speed_mps = max(self.speed_mps, least_mps)
+
+    def is_under_trees(self) -> bool:
+        return self.mean_deficit_db > HARMLESS_MEAN_DEFICIT_DB
 
     def satellite_of(self, slot: int) -> int:
         satellite: int = self.satellite[slot // self.signals.bands]
