@@ -88,8 +88,9 @@ PENALTY_PER_ATTEMPT = 0.5  # Each further subset tried is a further chance to be
 PENALTY_PER_FAILURE_RATE = const(6)
 # Where even the best vector costs more than it should, the noise model is false.
 PENALTY_PER_LOG_MISFIT = 1.5
+LEAST_MISFIT = 0.5  # A better fit than this is chance, and earns nothing more.
 MISFIT_MEMORY_MS = const(20000)  # Under trees the worst misfit of so long counts, as diffraction lasts.
-PENALTY_PER_DEFICIT_DB = 0.3  # Of the mean deficit under trees, where large errors are commoner than modelled.
+PENALTY_PER_DEFICIT_DB = 0.3  # Of the mean deficit: under trees, large errors are commoner than modelled.
 USUAL_FIXED_SIGMA_M = 0.015  # Poorer geometry leaves room for more wrong places, and better for fewer,
 BEST_FIXED_SIGMA_M = 0.008  # down to this.
 PRIOR_FREEDOM = const(4)  # The noise model is trusted as much as this many residuals.

@@ -11,6 +11,7 @@ from micrortk.solve.error_models import (
     CANDIDATE_ODDS,
     CONVINCING_ODDS,
     EXTENDING_ODDS,
+    LEAST_MISFIT,
     MOST_FAILURE_RATE,
     PENALTY_PER_ATTEMPT,
     PENALTY_PER_DEFICIT_DB,
@@ -149,14 +150,12 @@ class Resolver:
     def _weigh_first_fix(self, found: "Candidates", odds: float) -> float:
         """Add what else tells a right place from a wrong one. `_validate` has fitted the integers."""
         sigma_m = math.sqrt(trace(self._fit.covariance)) if self._fit.redundancy >= 0 else 1
-        misfit = _misfit(found)
+        # Under trees a subset fits by luck more often than because it is sound.
+        misfit = self.worst_misfit if self._snapshot.is_under_trees() else _misfit(found)
         odds += self.candidate.compare(self.integers, odds)
-        if self._snapshot.is_under_trees():
-            # There a subset fits by luck more often than because it is sound.
-            misfit = self.worst_misfit
-            odds -= PENALTY_PER_DEFICIT_DB * self._snapshot.mean_deficit_db
+        odds -= PENALTY_PER_DEFICIT_DB * self._snapshot.mean_deficit_db
         odds -= math.log(max(sigma_m, BEST_FIXED_SIGMA_M) / USUAL_FIXED_SIGMA_M)
-        odds -= PENALTY_PER_LOG_MISFIT * math.log(max(1, misfit))
+        odds -= PENALTY_PER_LOG_MISFIT * math.log(max(LEAST_MISFIT, misfit))
         bridge = self._snapshot.bridge
         if bridge and self._fit.redundancy >= 0:
             miss_m = norm(added(self._fit.offset, scaled(bridge.offset_m, -1)))
