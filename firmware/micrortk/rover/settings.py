@@ -147,7 +147,8 @@ class Settings:
 
     def _check_baud(self, key: str, bytes_per_s: int) -> None:
         if bytes_per_s * 10 > getattr(self, key):
-            raise ValueError("%s must be %d or more for rate_hz = %d" % (key, bytes_per_s * 10, self.rate_hz))
+            message = "%s must be %d or more for rate_hz = %d; raise it, or lower the rate"
+            raise ValueError(message % (key, bytes_per_s * 10, self.rate_hz))
 
 
 def _decode(content: bytes) -> str:

@@ -22,7 +22,9 @@ _IDLE_S = 0.003
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("port", metavar="PORT", help="the receiver's serial port, or tcp://host:port")
-    parser.add_argument("--receiver", choices=MAKES, help="the receiver to set up (default: ublox)")
+    parser.add_argument(
+        "--receiver", choices=(*MAKES, "other"), help="the receiver to set up (default: ublox)"
+    )
     parser.add_argument("--baud", help="the baud rate to set it to (default: 230400)")
     parser.add_argument("--rate", metavar="HZ", help="the epochs a second to set it to (default: 5)")
     parser.add_argument("--no-configure", action="store_true", help="only listen, as other receivers need")
@@ -57,7 +59,7 @@ def read_settings(path: Path | None, defaults: dict[str, Any], flags: dict[str, 
 def settings_from(arguments: argparse.Namespace, flags: dict[str, str]) -> Settings:
     flags = {"receiver_baud": arguments.baud or "", "rate_hz": arguments.rate or ""} | flags
     if arguments.receiver:
-        if is_tcp(arguments.port):
+        if is_tcp(arguments.port) and arguments.receiver in MAKES:
             raise UserError("a receiver behind tcp:// cannot be set up; leave out --receiver")
         flags["receiver"] = arguments.receiver
     if arguments.no_configure or is_tcp(arguments.port):

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import time
 from typing import Any
 
@@ -42,11 +43,15 @@ def open_serial(name: str, baud: int) -> Any:
     try:
         return serial.serial_for_url(name, baud, timeout=0, write_timeout=1, exclusive=True)
     except (OSError, ValueError) as error:
-        raise UserError(f"{name}: {_explain(error)}") from None
+        raise UserError(f"{name}: {_explain(name, error)}") from None
 
 
-def _explain(error: Exception) -> str:
+def _explain(name: str, error: Exception) -> str:
     code, text = getattr(error, "errno", None), str(error)
+    if os.path.isfile(name):
+        return "this is a file, not a port; `micrortk solve` reads recordings"
+    if code == errno.ENOENT and re.match(r"[^/\\]+:\d+(/|$)", name):
+        return "no such port; begin a network address with ntrip:// or tcp://"
     # On Windows pyserial passes on only the text of the cause, and a port in use is a PermissionError.
     if code == errno.ENOENT or "FileNotFoundError" in text:
         present = ", ".join(sorted(port.device for port in list_ports.comports() if port.vid))

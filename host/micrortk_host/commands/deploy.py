@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--library-only", action="store_true", help="for a main.py of your own")
     choice.add_argument("--settings", type=Path, metavar="FILE", help=f"replace the board's {SETTINGS}")
-    parser.add_argument("--unpacked", action="store_true", help="readable tracebacks, for more heap")
+    parser.add_argument("--unpacked", action="store_true", help="readable tracebacks; needs more heap")
     parser.add_argument("--no-start", action="store_true", help="leave the board at its prompt")
     parser.add_argument("--dry-run", action="store_true", help="show what would change, and change nothing")
     parser.add_argument(

@@ -91,6 +91,8 @@ def _describe_unknown(head: bytes) -> str:
         return "this RINEX file holds neither observations nor navigation data; leave it out"
     if b"GGA," in head or b"RMC," in head:
         return f"no raw measurements (only NMEA); {RAW_REMEDY}"
+    if head.startswith(b"% ") and b"GPST" in head:
+        return "a solution, not measurements; `micrortk report` reads it"
     if b"<html" in head.lower():
         return "a web page, not GNSS data; download it again, after logging in if the site asks for that"
     if head.count(b"$@") > 10:

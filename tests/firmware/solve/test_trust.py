@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from engine_runs import Run, epochs, events
+from engine_runs import Run, epochs, events, observations
+from micrortk.gnss.observations import HALF_CYCLE
 from micrortk.gnss.solution import BASE_MOVED, FLOAT, SINGLE
 from micrortk_host.simulator import Canopy, Scenario, Slip, Street
 
@@ -118,6 +119,19 @@ def test_no_wrong_fix_in_hard_places(fault, seed, profile):
     run = Run(scenario, profile=profile)
     assert (run.qualities > 0).mean() > 0.9
     assert not (run.errors_m[run.fixed] > 0.15).any(), run
+
+
+@each_profile
+def test_a_lost_fix_is_carried_on_by_the_phases(profile):
+    scenario = replace(STAND, path="drive", multipath=3, baseline_m=200)
+    stream = events(scenario)
+    for observation in observations(stream, "rover", 25, 35):
+        observation.flags |= HALF_CYCLE  # No integer can be used, but the phases go on.
+    run = Run(scenario, stream, profile=profile)
+    floating = Run(scenario, resolution="off", profile=profile)
+    assert run.fixed[24] and (run.qualities[25:35] == FLOAT).all() and run.fixed[-1], run
+    assert run.errors_m[25:35].max() < 0.1 < floating.errors_m[25:35].min()
+    assert run.share_within_stated_bound() >= 0.9
 
 
 def test_a_second_band_improves_a_single_position_under_an_active_ionosphere():

@@ -383,6 +383,8 @@ def test_a_damaged_line_is_no_answer(line):
         ("", "one of the arguments --port"),
         ("--micropython absent --duration 1", "absent: cannot be run"),
         ("--port absent --duration 1", "absent: no such port"),
+        ("--port caster.example:2101/MOUNT --duration 1", "begin a network address with ntrip://"),
+        (f"--port {__file__} --duration 1", "this is a file, not a port"),
         ("--port a --console b", "--console goes with --uarts"),
         ("--uarts a b --duration 2 --rover-baud 9600", "the line has 9600; raise --rover-baud"),
         ("--port a --cpu-mhz 125", "--cpu-mhz goes with --emulate"),

@@ -62,34 +62,44 @@ def _as_the_board_read(
     """None for an epoch that the board skipped."""
     unread, decoder = deque(playlist.base), engine.rover_decoder
     base_tags_ns = sorted(burst.tag_ns for burst in unread if burst.tag_ns)
-    # A rover epoch waits for a moving base's of the same instant.
-    lead_s = -_CLOCK_NS / SECOND_NS if playlist.choices["mode"] == "moving-base" else _SURELY_READ_S
+    wait_s = playlist.interval_s if playlist.choices["mode"] == "moving-base" else 0
     for burst in playlist.rover:
         board, _ = answers.get(burst.tag_ns or 0, (None, None))
-        while unread and _had_read(unread[0], burst, board, base_tags_ns, lead_s):
-            engine.feed_base(unread.popleft().data)
+        awaited = []  # Later epochs of a moving base, which came while this one waited.
+        while unread and _had_read(unread[0], burst, board, base_tags_ns, wait_s):
+            base = unread.popleft()
+            if wait_s and board and (base.tag_ns or 0) > board.tag_ns + _CLOCK_NS:
+                awaited.append(base)
+            else:
+                yield from filter(None, [engine.stop_waiting()])  # That epoch was answered without this.
+                engine.feed_base(base.data)
         decoder.skip_epochs = burst.tag_ns is not None and board is None
         skipped = decoder.skipped_epochs
         yield from engine.feed_rover(burst.data)
-        if solution := engine.stop_waiting():
-            yield solution
+        for base in awaited:
+            yield from engine.feed_base(base.data)
         if decoder.skipped_epochs > skipped:
             yield None
+    yield from filter(None, [engine.stop_waiting()])
     for burst in unread:
         engine.feed_base(burst.data)
 
 
 def _had_read(
-    base: Burst, rover: Burst, board: Solution | None, base_tags_ns: list[int], lead_s: float
+    base: Burst, rover: Burst, board: Solution | None, base_tags_ns: list[int], wait_s: float
 ) -> bool:
     """Whether the board is known to have read a burst of the base before it answered one of the rover.
 
-    Where the answer tells no age, it has if the burst was sent `lead_s` earlier.
+    For a moving base's epoch, a rover epoch waits `wait_s` at most.
     """
     if board is None:
         return False
+    if wait_s and board.age_s is None and base.tag_ns:
+        awaited = bisect_left(base_tags_ns, board.tag_ns - _CLOCK_NS)
+        is_in_time = base.time_s <= rover.time_s + wait_s + _CLOCK_NS / SECOND_NS
+        return is_in_time and bisect_left(base_tags_ns, base.tag_ns) <= awaited
     if board.age_s is None or base.tag_ns is None:
-        return base.time_s <= rover.time_s - lead_s
+        return base.time_s <= rover.time_s - _SURELY_READ_S
     # GGA's age has no sign, and an epoch that waited for a moving base may have been given a later one.
     earlier_ns, later_ns = (board.tag_ns + sign * round(board.age_s * SECOND_NS) for sign in (-1, 1))
     ahead = _tag_near(later_ns, base_tags_ns) and not _tag_near(earlier_ns, base_tags_ns)

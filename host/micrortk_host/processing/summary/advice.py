@@ -110,7 +110,8 @@ def _why_no_base(summary: Summary, session: Session, notable: float) -> str | No
         return f"{base.file.name}: {_why_unplaced(session)}; give the base's position with --base-pos"
     if reason == reasons.WRONG_BASE_POSITION:
         source = session.base_position.source if session.base_position else base.file.name
-        return f"the base's ranges do not fit its position from {source}; give the right one with --base-pos"
+        remedy = "check those coordinates" if source == "--base-pos" else "give the right one with --base-pos"
+        return f"the base's ranges do not fit its position from {source}; {remedy}"
     span = span_of(session.base)
     if reason == reasons.NO_BASE and not (
         span.holds(session.span.first_ns) and span.holds(session.span.last_ns)
