@@ -15,7 +15,8 @@ except ValueError as error:
 del startup
 forget(
     "board",
-    "micrortk.rover.cpu",
+    "micrortk.rover.cpu.clock",
+    "micrortk.rover.cpu.viper_flash",
     "micrortk.rover.startup",
     "micrortk.rover.settings",
     "micrortk.rover.assembly",

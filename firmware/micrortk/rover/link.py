@@ -63,13 +63,14 @@ class _Session:
 
         settings = Settings(self._settings, self._defaults)
         if sys.platform in ("rp2", "esp32"):
-            from micrortk.rover.cpu import set_clock
+            from micrortk.rover.cpu.clock import set_clock
 
             set_clock(settings.cpu_mhz)
         # The clock stands still, since the bytes wait for us: no epoch is ever late.
         self._rover = assemble(settings, int, self._queues["r"], self._queues["b"], (self,), Collect())
         self._settings = b""
-        forget("micrortk.rover.cpu", "micrortk.rover.settings", "micrortk.rover.assembly")
+        forget("micrortk.rover.cpu.clock", "micrortk.rover.cpu.viper_flash")
+        forget("micrortk.rover.settings", "micrortk.rover.assembly")
         return self._rover
 
     def _go(self, rover: "Rover") -> "dict[str, Any]":

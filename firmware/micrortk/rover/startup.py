@@ -10,7 +10,7 @@ import machine
 
 from micrortk.numeric.compiler import const
 from micrortk.rover.assembly import assemble, corrections, managed_receiver, responder
-from micrortk.rover.cpu import set_clock
+from micrortk.rover.cpu.clock import set_clock
 from micrortk.rover.hardware import Panel, Uart, show
 from micrortk.rover.heap.collector import Collect
 from micrortk.rover.settings import MOST_BYTES, Settings

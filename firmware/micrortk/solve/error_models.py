@@ -98,7 +98,7 @@ MOST_FAILURE_RATE = 0.5
 # A wrong place can suit so few phases as well as the right one, and only an audit tells them apart.
 FEW_PHASES = const(12)
 IDLE_INTEGERS_MS = const(5000)  # Integers that give no position for so long are unchecked, and go.
-# A bridge is a lost fix, carried on by the change of phase. Diffracted phases drift by decimetres in a minute.
+# A bridge is a lost fix, carried on by the phases. Diffracted ones drift by decimetres in a minute.
 BRIDGE_DRIFT_M2PS = 0.0008  # Along each axis.
 MOST_BRIDGE_ODDS = const(4)  # Half of what convinces, as the lost fix may have been wrong.
 MOST_FIXED_MISS_CYCLES = 0.3  # However little it weighs, a phase this far from its integer has drifted off.

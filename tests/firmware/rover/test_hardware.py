@@ -20,14 +20,14 @@ def board(monkeypatch):
     monkeypatch.setattr(time, "sleep_ms", lambda ms: setattr(machine, "now_ms", ms), raising=False)
     before = set(sys.modules)
 
-    def load(name, platform, chip, version=(1, 28, 0)):
+    def load(name, platform, chip, version=(1, 28, 0), maker="A board"):
         module = importlib.import_module(f"micrortk.rover.{name}")
-        implementation = types.SimpleNamespace(_machine=f"A board with {chip}", version=version)
+        implementation = types.SimpleNamespace(_machine=f"{maker} with {chip}", version=version)
         module.sys = types.SimpleNamespace(platform=platform, implementation=implementation)
         return module, machine
 
     yield load
-    for name in ("cpu", "hardware", "streams.paced_uart"):
+    for name in ("cpu.clock", "hardware", "streams.paced_uart"):
         if f"micrortk.rover.{name}" not in before:
             sys.modules.pop(f"micrortk.rover.{name}", None)
 
@@ -44,17 +44,37 @@ def board(monkeypatch):
     ],
 )
 def test_the_clock_is_the_rated_one_and_the_voltage_rises_first(board, chip, asked_mhz, mhz, voltage):
-    cpu, machine = board("cpu", "", chip)
+    cpu, machine = board("cpu.clock", "", chip)
     cpu.set_clock(asked_mhz)
     assert machine.clocks == [(mhz * 10**6, voltage, 2 if voltage == 0b1100 else 0)]
     assert machine.mem32[VREG] & 1  # The regulator stays on.
 
 
+@pytest.mark.parametrize(
+    ("maker", "mhz", "divisor", "calls"),
+    [
+        ("Raspberry Pi Pico W", None, 4, ["off", 2, "on"]),
+        ("Raspberry Pi Pico", None, 2, []),
+        ("Raspberry Pi Pico", 133, 4, []),
+        ("Seeed XIAO", None, 4, []),
+    ],
+)
+def test_only_a_fast_picos_flash_is_sped_up_with_interrupts_off(board, monkeypatch, maker, mhz, divisor, calls):
+    cpu, machine = board("cpu.clock", "rp2", "RP2040", maker=maker)
+    made = []
+    machine.mem32[0x18000014] = divisor
+    machine.disable_irq, machine.enable_irq = lambda: made.append("off"), lambda state: made.append("on")
+    flash = types.SimpleNamespace(set_divisor=made.append)
+    monkeypatch.setitem(sys.modules, "micrortk.rover.cpu.viper_flash", flash)
+    cpu.set_clock(mhz)
+    assert made == calls
+
+
 def test_no_chip_is_run_above_its_rating(board):
-    cpu, machine = board("cpu", "rp2", "RP2040")
+    cpu, machine = board("cpu.clock", "rp2", "RP2040")
     with pytest.raises(ValueError, match="cpu_mhz must be 200 or less"):
         cpu.set_clock(240)
-    board("cpu", "other", "STM32")[0].set_clock(None)
+    board("cpu.clock", "other", "STM32")[0].set_clock(None)
     assert machine.clocks == []
 
 

@@ -1,4 +1,4 @@
-"""What keeps "fixed" and the stated accuracy honest: the base's watch, foliage, streets, unnamed receivers."""
+"""What keeps "fixed" and the stated accuracy honest: the base's watch, trees, streets, unnamed receivers."""
 
 import copy
 import math
@@ -131,7 +131,8 @@ def test_a_lost_fix_is_carried_on_by_the_phases(profile):
     floating = Run(scenario, resolution="off", profile=profile)
     assert run.fixed[24] and (run.qualities[25:35] == FLOAT).all() and run.fixed[-1], run
     assert run.errors_m[25:35].max() < 0.1 < floating.errors_m[25:35].min()
-    assert run.share_within_stated_bound() >= 0.9
+    sigmas_m = [math.sqrt(sum(one.covariance_m2[:3])) for one in run.solutions[25:35]]
+    assert (run.errors_m[25:35] < 2 * np.array(sigmas_m)).all()
 
 
 def test_a_second_band_improves_a_single_position_under_an_active_ionosphere():
