@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
     from micrortk.rover.loop import Rover
 
-# An epoch of 70 signals and every satellite's subframe. Above 5 Hz, room for two more epochs.
-_RECEIVER_BUFFER_BYTES = const(4096)
+# Two epochs of 70 signals and some subframes. Above 5 Hz, room for a third.
+_RECEIVER_BUFFER_BYTES = const(5120)
 _FAST_RECEIVER_BUFFER_BYTES = const(8192)
 # What 115200 baud brings in 130 ms, while an epoch is solved. A faster wire or a moving base needs more.
 _BASE_BUFFER_BYTES = const(1536)
@@ -97,7 +97,7 @@ def _open_receiver(settings: Settings) -> Uart:
     receive_bytes = _FAST_RECEIVER_BUFFER_BYTES if is_fast else _RECEIVER_BUFFER_BYTES
     if settings.config.mode == "single":
         # There is heap to spare, and rates at which loading the decoders would overrun the buffer.
-        receive_bytes = 3 * _RECEIVER_BUFFER_BYTES
+        receive_bytes = _RECEIVER_BUFFER_BYTES + _FAST_RECEIVER_BUFFER_BYTES
     baud = settings.receiver_baud
     return _open("receiver_pins", settings, board.RECEIVER_UART, baud, receive_bytes, _LEAST_BUFFER_BYTES)
 

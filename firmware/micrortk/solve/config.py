@@ -37,6 +37,10 @@ _LARGE = Profile(
 )  # fmt: skip
 PROFILES = {
     "pico": Profile(),
+    "pico-w": Profile(  # Wi-Fi takes 28 KB of its heap, so it collects garbage twice as often.
+        satellites=12, satellites_per_s=62, ephemerides=24, ambiguities=18, searched=18, slices_per_s=130,
+        atmosphere_gap_ms=6000,
+    ),
     "esp32": Profile(
         satellites=12, ephemerides=24, ambiguities=18, searched=18, slices_per_s=200, slices_per_epoch=17
     ),

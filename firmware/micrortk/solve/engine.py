@@ -57,7 +57,7 @@ class Engine:
         self._decoders: list[Decoder | None] = [None, None]
         self._tables: list[ObservationTable | None] = [None, None]  # For epochs that come as records.
         self._start_ns = self._last_ms = self._slices_due = self._slices_owed = 0
-        self._interval_ms = 30000
+        self._interval_ms = self._gap_ms = 30000
         self._offered_base: Epoch | ObservationTable | None = None  # The latest, admitted or not.
         self._rendezvous: Rendezvous | None = None
         if config.mode == "moving-base":
@@ -186,9 +186,11 @@ class Engine:
         """By the data alone, so that it does not matter when the base's bytes were read."""
         profile, rtk = self.config.capacities(), self.solver.rtk
         # Epochs that an overloaded board skipped earn nothing.
-        self._interval_ms = interval_ms = min(elapsed_ms, self._interval_ms * 9 // 8)
+        self._interval_ms = interval_ms = min(elapsed_ms, self._gap_ms, self._interval_ms * 9 // 8)
+        self._gap_ms = elapsed_ms
         satellites = self.solver.satellites
-        affordable = profile.satellites_per_s * interval_ms // (2000 if self._rendezvous else 1000)
+        effort_percent = 200 if self._rendezvous else 120 if rtk and rtk.baseline.is_long else 100
+        affordable = profile.satellites_per_s * interval_ms // (10 * effort_percent)
         satellites.limit = min(satellites.capacity, max(affordable, _FEWEST_SATELLITES))
         satellites.is_hurried = interval_ms <= profile.joining_ms
         # Half of an epoch's time does not depend on the satellites.

@@ -10,6 +10,7 @@ LIVE_BYTES = {
     "base_input = ntrip": 2700,
     "output = ubx": -2000,
     "output = mavlink": -2400,
+    "profile = pico-w": 0,
     "profile = esp32": 0,
     "profile = large": 16300,
     "profile = large-ulab": 16300,

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from micrortk_host.board import link as board_link
 from micrortk_host.board.emulator import flash
+from micrortk_host.board.firmware_files import describe
 from micrortk_host.checking.hil import figures, targets
 from micrortk_host.checking.hil.comparison import Comparison, compare
 from micrortk_host.checking.hil.playlist import Playlist, from_session, from_simulation
@@ -67,7 +68,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--date", metavar="YYYY-MM-DD", type=options.date_ns, help="when an RTCM log starts")
     scenario_options.add_scenario_arguments(parser)
     options.add_setting_arguments(parser, profile="pico")
-    parser.set_defaults(profile="pico")
 
     add = parser.add_argument_group("limits; past any, the exit status is 1").add_argument
     for limit in figures.LIMITS:
@@ -125,7 +125,8 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _playlist(arguments: argparse.Namespace) -> Playlist:
-    choices = options.config_choices(arguments)
+    board = flash.board_of(arguments.emulate) if arguments.emulate else "pico"
+    choices = {"profile": describe(board)["DEFAULTS"]["profile"]} | options.config_choices(arguments)
     if not arguments.files:
         if arguments.base or arguments.date:
             raise UserError("--base and --date go with a rover's recording; a simulation takes --start")

@@ -59,7 +59,9 @@ def test_the_clock_is_the_rated_one_and_the_voltage_rises_first(board, chip, ask
         ("Seeed XIAO", None, 4, []),
     ],
 )
-def test_only_a_fast_picos_flash_is_sped_up_with_interrupts_off(board, monkeypatch, maker, mhz, divisor, calls):
+def test_only_a_fast_picos_flash_is_sped_up_with_interrupts_off(
+    board, monkeypatch, maker, mhz, divisor, calls
+):
     cpu, machine = board("cpu.clock", "rp2", "RP2040", maker=maker)
     made = []
     machine.mem32[0x18000014] = divisor

@@ -87,6 +87,7 @@ CASES = {
     "kinematic with GLONASS": ("systems = GRC", {"systems": "GRC"}, "fixed"),
     "long baseline": ("resolution = off", {"baseline_m": 30000}, "float"),
     "moving base": ("mode = moving-base", {"moving_base_m": 1.5}, "fixed"),
+    "another profile": ("profile = large", {}, "fixed"),
     "static": ("mode = static", {"path": "stand"}, "fixed"),
     "velocity model, MAVLink": ("velocity_model = on\noutput = mavlink", {}, "fixed"),
     "single": ("mode = single\nsmoothing = on\ntroposphere = hopfield\ndiagnostics = on", {}, "single"),
@@ -276,6 +277,19 @@ def answer():
     return Child().told(), Alone().both, getattr(Alone(), "spoken"), type(Alone()).__name__ == "Alone"
 """
     assert answer_of(main=main) == (13, 50, 40, True)
+
+
+def test_members_that_are_set_by_keyword_keep_their_names(answer_of):
+    main = """
+class Limits:
+    most_laps = 1
+    def __init__(self, **numbers):
+        for name, number in numbers.items():
+            setattr(self, name, number)
+def answer():
+    return Limits().most_laps, Limits(most_laps=2).most_laps
+"""
+    assert answer_of(main=main) == (1, 2)
 
 
 def test_a_late_import_stays_late_and_unused_code_goes():

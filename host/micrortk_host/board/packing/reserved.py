@@ -5,7 +5,7 @@ import ast
 import io
 import re
 import types
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from micrortk_host.board.packing import symbols, trees
@@ -121,15 +121,21 @@ def _attributes_of_others(nodes: list[ast.AST]) -> Iterator[str]:
 
 def _reflected_members(nodes: list[ast.AST]) -> Iterator[str]:
     """Of classes that are searched by name, as the settings are with the keys of a user's file."""
-    searched = set()
+    searched = set(_subjects(nodes, _REFLECTION))
     for node in nodes:
-        match node:
-            case ast.Call(ast.Name(function), [ast.Name(subject), *_]) if function in _REFLECTION:
-                searched.add(subject)
-    for node in nodes:
-        if isinstance(node, ast.ClassDef) and node.name in searched:
+        if isinstance(node, ast.ClassDef) and (
+            node.name in searched or "self" in _subjects(trees.walk(node), ("setattr",))
+        ):
             for member in node.body:
                 yield from _identifiers([member, *getattr(member, "targets", ())])
+
+
+def _subjects(nodes: list[ast.AST], functions: Container[str]) -> Iterator[str]:
+    """The names that are the first argument of any of the functions."""
+    for node in nodes:
+        match node:
+            case ast.Call(ast.Name(function), [ast.Name(subject), *_]) if function in functions:
+                yield subject
 
 
 def _identifiers(nodes: Iterable[ast.AST]) -> Iterator[str]:
