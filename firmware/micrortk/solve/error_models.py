@@ -37,6 +37,7 @@ CODE_FACTOR_PER_DB2 = 0.2
 HARMLESS_MEAN_DEFICIT_DB = const(2)
 MOST_COUNTED_DEFICIT_DB = const(12)
 CANOPY_SIGMA_M_PER_DB = 0.003
+FLOAT_SIGMA_M_PER_DB = 0.8  # Delays that last bias a float position, however long it is averaged.
 
 # Multipath keeps its value for this long, so epochs closer together say little that is new. Under trees the
 # autocorrelation falls to a half in 100 s for codes and 45 s for phases, in the open sooner.

@@ -121,6 +121,12 @@ def test_no_wrong_fix_in_hard_places(fault, seed, profile):
     assert not (run.errors_m[run.fixed] > 0.15).any(), run
 
 
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_a_float_position_under_trees_states_its_error(seed):
+    scenario = replace(STAND, seed=seed, duration_s=90, baseline_m=200, faults=(Canopy(0, 90),))
+    assert Run(scenario, resolution="off").share_within_stated_bound() >= 0.9
+
+
 @each_profile
 def test_a_lost_fix_is_carried_on_by_the_phases(profile):
     scenario = replace(STAND, path="drive", multipath=3, baseline_m=200)

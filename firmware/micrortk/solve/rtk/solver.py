@@ -14,6 +14,8 @@ from micrortk.numeric.symmetric import added, scaled, trace, widened
 from micrortk.solve.error_models import (
     FEW_PHASES,
     FIRM_VARIANCE_M2,
+    FLOAT_SIGMA_M_PER_DB,
+    HARMLESS_MEAN_DEFICIT_DB,
     IMPRECISE_FIX_FACTOR,
     LOWEST_FIXED_SINE,
     phase_drift_m,
@@ -254,7 +256,10 @@ class Rtk:
         self._was_fixed = estimate.quality == FIXED
         is_floating = estimate.quality == FLOAT and not (self._fixed.is_good or self._held_m2)
         self._carried = self.slow.floating if is_floating else None
-        solution.covariance_m2 = widened(solution.covariance_m2, self.baseline.unseen_m(self._was_fixed) ** 2)
+        unseen_m = self.baseline.unseen_m(self._was_fixed)
+        if is_floating:
+            unseen_m += FLOAT_SIGMA_M_PER_DB * max(0, self.weights.mean_deficit_db - HARMLESS_MEAN_DEFICIT_DB)
+        solution.covariance_m2 = widened(solution.covariance_m2, unseen_m * unseen_m)
         solution.age_s = self.differences.age_ms / 1000
         solution.base_identifier = self.base.station.identifier
         solution.ratio = min(self.slow.ratio, 999.9)
