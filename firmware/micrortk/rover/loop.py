@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _CHUNK_BYTES = const(256)
 _BASE_CHUNKS_AT_ONCE = const(16)
 _COLLECTION_MS = const(30)  # What a garbage collection and the slice before it take on a Pico.
-_LEAST_PATIENCE_MS = const(200)  # A burst of ephemerides takes a Pico nearly so long, and it catches up.
+_LEAST_PATIENCE_MS = const(250)  # A burst of ephemerides takes a Pico nearly so long, and it catches up.
 _SILENCE_MS = const(3000)
 _LEAST_INTERVAL_MS = const(10)
 _MEMORY_ERROR_WEIGHT = const(10)
