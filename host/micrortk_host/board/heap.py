@@ -6,27 +6,28 @@ from micrortk_host.errors import UserError
 # Live bytes on a 32-bit board with five systems, as tools/benchmark_heap_needs.py prints them:
 # for the default settings and the profile `pico`, and what each other choice adds to that.
 LIVE_BYTES = {
-    "default": 160200,
-    "base_input = ntrip": 2700,
-    "output = ubx": -2000,
-    "output = mavlink": -2400,
-    "profile = pico-w": 0,
-    "profile = esp32": 0,
-    "profile = large": 16300,
-    "profile = large-ulab": 16300,
-    "mode = single": -59200,
-    "mode = dgps": -5300,
-    "mode = moving-base": 6400,
-    "mode = ppp-static": -16200,
-    "mode = ppp-kinematic": -16200,
-    "--unpacked": 64800,
+    "default": 168900,
+    "base_input = ntrip": 4000,
+    "output = ubx": -1900,
+    "output = mavlink": -2200,
+    "profile = pico-w": -6800,
+    "profile = esp32": -6000,
+    "profile = large": 15500,
+    "profile = large-ulab": 15500,
+    "mode = single": -64400,
+    "mode = dgps": -4000,
+    "mode = moving-base": 6300,
+    "mode = ppp-static": -19800,
+    "mode = ppp-kinematic": -19800,
+    "--unpacked": 72900,
 }
 # Garbage needs room too, and breaks the rest into pieces. Emulated Picos failed with less to spare than this.
 _WORKING_ROOM = 0.2
 # An ESP32's heap grows into the memory from which Wi-Fi and lwIP take their buffers.
 _NETWORK_BYTES = 25_000
 
-# Prints the free bytes. An ESP32's `mem_free` counts only the largest of the pieces outside the heap.
+# Prints the bytes that are free, or in use by the interpreter alone, as in the table.
+# An ESP32's `mem_free` counts only the largest of the pieces outside the heap.
 _PROBE = """
 import gc, sys
 gc.collect()
@@ -40,7 +41,7 @@ if sys.platform == "esp32":
     regions = esp32.idf_heap_info(esp32.HEAP_DATA)
     outside = sum(region[1] for region in regions) - {wifi} * {reserve}
     free = gc.mem_free() - max(region[2] for region in regions) + outside
-print(free)
+print(free + gc.mem_alloc())
 """
 
 
@@ -69,10 +70,16 @@ def require(rows: list[str], free_bytes: int) -> None:
     if needed_bytes(rows) <= free_bytes:
         return
     remedies = [
-        f"do without `{row}`" if not row.startswith("profile") else "set `profile = pico`"
+        f"do without `{row}`"
         for row in rows
-        if needed_bytes([other for other in rows if other != row]) <= free_bytes
+        if not row.startswith("profile")
+        and needed_bytes([other for other in rows if other != row]) <= free_bytes
     ]
+    without_profile = [row for row in rows if not row.startswith("profile")]
+    if needed_bytes(without_profile) <= free_bytes:
+        remedies.append("set `profile = pico`")
+    elif needed_bytes([*without_profile, "profile = pico-w"]) <= free_bytes:
+        remedies.append("set `profile = pico-w`")
     without_mode = [row for row in rows if not row.startswith("mode")]
     if needed_bytes([*without_mode, "mode = single"]) <= free_bytes:
         remedies.append("set `mode = single`")

@@ -16,8 +16,8 @@ SLACK = 1.05
 MPY_BYTES = 169_000
 # By the bits of the Unix port's floats and words. With 64, objects are twice as large as a board's.
 HEAP_BYTES = {
-    64: footprint.Summary(live_bytes=202_300, peak_bytes=207_700, allocated_bytes=100_400),
-    32: footprint.Summary(live_bytes=149_400, peak_bytes=152_500, allocated_bytes=57_200),
+    64: footprint.Summary(live_bytes=214_100, peak_bytes=219_900, allocated_bytes=104_300),
+    32: footprint.Summary(live_bytes=159_000, peak_bytes=162_400, allocated_bytes=59_200),
 }
 
 

@@ -15,6 +15,8 @@ from micrortk_host.cli import main
 from micrortk_host.commands import deploy
 from micrortk_host.errors import UserError
 
+PICO_W_HEAP_BYTES = 205_000  # MicroPython 1.28.
+
 pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="compiles machine code for x86-64")
 
 
@@ -129,6 +131,12 @@ def test_settings_that_the_heap_cannot_hold_are_refused_with_a_remedy(board, cap
     assert deploy_with("--no-heap-check", "--dry-run") == 0
     (board.root / "settings.ini").write_text("profile = pico\noutput = mavlink")
     assert deploy_with() == 0
+
+
+def test_a_pico_w_has_room_for_ntrip_in_its_own_profile():
+    heap.require(["base_input = ntrip", "profile = pico-w"], PICO_W_HEAP_BYTES)
+    with pytest.raises(UserError, match="set `profile = pico-w`"):
+        heap.require(["base_input = ntrip"], PICO_W_HEAP_BYTES)
 
 
 def test_a_mistake_in_the_boards_own_settings_stops_before_anything_is_copied(board, capsys):
