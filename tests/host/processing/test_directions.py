@@ -1,5 +1,6 @@
 """The backward pass, and its combination with the forward one."""
 
+import math
 import tracemalloc
 
 import numpy as np
@@ -90,10 +91,11 @@ def test_memory_does_not_grow_with_the_number_of_epochs():
             spool.close()
         return peak
 
+    peak_bytes(2000)  # Fills CPython's lists of free tuples.
     assert peak_bytes(1500) < peak_bytes(150) + 30_000
 
 
-@pytest.mark.parametrize(("better", "worse"), [(FIXED, FLOAT), (FLOAT, SINGLE), (SINGLE, NONE)])
+@pytest.mark.parametrize(("better", "worse"), [(FIXED, SINGLE), (FLOAT, SINGLE), (SINGLE, NONE)])
 def test_the_better_quality_is_taken_as_it_is(better, worse):
     pair = solution(better, 0.01), solution(worse, 0.02)
     for joined in (Combination().join(*pair), Combination().join(*pair[::-1])):
@@ -119,7 +121,15 @@ def test_floats_are_weighted_by_their_whole_covariances():
     assert joined.covariance_m2[:3] == pytest.approx(np.diag(np.linalg.inv(sum(weights))), rel=1e-5)
 
 
-@pytest.mark.parametrize(("gap_m", "variance_m2"), [(0.1, 1e-4), (0.25, 1e-2), (3.0, 1e-4)])
+def test_a_float_position_hardly_moves_a_fix_however_far_it_lies():
+    fix, far = solution(FIXED, 0, (1e-4,) * 3 + (0, 0, 0)), solution(FLOAT, 3, (0.04,) * 3 + (0, 0, 0))
+    combination = Combination()
+    for joined in combination.join(fix, far), combination.join(far, fix):
+        assert (joined.quality, combination.disagreements) == (FIXED, 0)
+        assert math.dist(joined.position_um, fix.position_um) < 100 and joined.covariance_m2[0] < 1.01e-4
+
+
+@pytest.mark.parametrize(("gap_m", "variance_m2"), [(0.16, 1e-4), (0.25, 1e-2), (3.0, 1e-4)])
 def test_of_two_fixes_that_disagree_neither_is_fixed_and_the_sigma_reaches_both(gap_m, variance_m2):
     combination, covariance_m2 = Combination(), (variance_m2,) * 3 + (0, 0, 0)
     joined = combination.join(solution(FIXED, 0, covariance_m2), solution(FIXED, gap_m, covariance_m2))

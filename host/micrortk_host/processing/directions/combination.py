@@ -10,10 +10,9 @@ from micrortk.gnss.solution import DGPS, FIXED, FLOAT, NONE, PPP, SBAS, SINGLE, 
 BEST_FIRST = (FIXED, FLOAT, PPP, DGPS, SBAS, SINGLE, NONE)
 
 _CHI_SQUARE_LIMIT = 16.27  # Three degrees of freedom, 99.9%.
-# Right fixes of one epoch differ by their choice of satellites. One wrong integer moves a fix by a good part
-# of a wavelength. Whatever they state, fixes agree below the first distance and disagree above the second.
-_FIXES_AGREE_M = 0.05
-_FIXES_DISAGREE_M = 0.19
+# Right fixes of one epoch differ by their choice of satellites, by a decimetre where one is diffracted.
+# Those further apart cannot both be good to the 7.5 cm that half of this is.
+_FIXES_DISAGREE_M = 0.15
 _LEAST_VARIANCE_M2 = 1e-10  # Keeps the covariance of a known position invertible.
 
 Covariance = tuple[float, ...]  # As in Solution: xx, yy, zz, xy, yz, zx.
@@ -36,18 +35,18 @@ class Combination:
         better = min(forward, backward, key=rank)
         joined = copy.copy(better)
         joined.sky, joined.warning = forward.sky or backward.sky, forward.warning
-        if forward.quality != backward.quality or not (
+        is_mixed = {forward.quality, backward.quality} == {FIXED, FLOAT}
+        if not (is_mixed or forward.quality == backward.quality) or not (
             forward.position_um and forward.covariance_m2 and backward.position_um and backward.covariance_m2
         ):
             return joined
         gap_m = difference_m(backward.position_um, forward.position_um)
         step_m, covariance_m2 = _intersection(gap_m, forward.covariance_m2, backward.covariance_m2)
-        is_consistent = _is_consistent(gap_m, forward.covariance_m2, backward.covariance_m2)
-        if joined.quality == FIXED:
-            is_consistent = norm(gap_m) < (_FIXES_DISAGREE_M if is_consistent else _FIXES_AGREE_M)
-            if not is_consistent:
-                joined.quality = FLOAT
-                self.disagreements += 1
+        # A float position that is far from a fix is the one in error, and hardly moves it.
+        is_consistent = is_mixed or _is_consistent(gap_m, forward.covariance_m2, backward.covariance_m2)
+        if forward.quality == backward.quality == FIXED and norm(gap_m) > _FIXES_DISAGREE_M:
+            joined.quality, is_consistent = FLOAT, False
+            self.disagreements += 1
         if not is_consistent:
             # Either may be the right one, so the accuracy must reach the further.
             rest_m = tuple(gap - step for gap, step in zip(gap_m, step_m, strict=True))
