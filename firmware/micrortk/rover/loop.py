@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 _CHUNK_BYTES = const(256)
 _BASE_CHUNKS_AT_ONCE = const(16)
 _COLLECTION_MS = const(30)  # What a garbage collection and the slice before it take on a Pico.
-_LEAST_PATIENCE_MS = const(250)  # A burst of ephemerides takes a Pico nearly so long, and it catches up.
+# At intervals under the first, an epoch may wait for the second: a burst of ephemerides takes a Pico so long.
+_SHORT_INTERVAL_MS = const(150)
+_PATIENCE_MS = const(250)
 _SILENCE_MS = const(3000)
 _LEAST_INTERVAL_MS = const(10)
 _MEMORY_ERROR_WEIGHT = const(10)
@@ -141,7 +143,7 @@ class Rover:
         if count:
             decoder = self.engine.rover_decoder
             # An epoch that has waited a whole interval has a newer one behind it: answer that instead.
-            patience_ms = max(self._interval_ms, _LEAST_PATIENCE_MS)
+            patience_ms = _PATIENCE_MS if self._interval_ms < _SHORT_INTERVAL_MS else self._interval_ms
             decoder.skip_epochs = behind and elapsed_ms(now_ms, self._due_ms) > patience_ms
             skipped = decoder.skipped_epochs
             for record in decoder.feed(self._chunk[:count]):
