@@ -53,7 +53,7 @@ def set_clock(mhz: int | None) -> None:
 
 def _speed_flash_up() -> None:
     try:
-        from micrortk.rover.cpu.viper_flash import set_divisor  # type: ignore[attr-defined]
+        from micrortk.rover.cpu.viper_flash import set_divisor
     except ImportError:
         return  # A frozen image has no machine code.
     state = machine.disable_irq()
