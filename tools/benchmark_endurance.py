@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Hours of simulated driving through the deployed rover, on a MicroPython whose heap is capped.
 
-tools/benchmark_endurance.py micropython32 --heap 150k --hours 12
+tools/benchmark_endurance.py micropython32 --heap 190k --hours 12
 """
 
 import argparse
@@ -27,6 +27,7 @@ def main() -> int:
     parser.add_argument("--heap", default="400k", help="for 64-bit words; a Pico has 232k of 32-bit ones")
     parser.add_argument("--hours", type=float, default=12)
     parser.add_argument("--rate", type=float, default=1)
+    parser.add_argument("--profile", default="pico")
     parser.add_argument("--track", default="GRECJ")
     arguments = parser.parse_args()
     interpreter = interpreters.at(arguments.micropython)
@@ -47,14 +48,16 @@ def main() -> int:
     fixed, least, mark_s = 0, math.inf, FIRST_MARK_S
     with tempfile.TemporaryDirectory() as scratch:
         library = footprint.deploy(interpreter, Path(scratch)) / "lib"
-        with board_link.spawn(arguments.micropython, "", library, arguments.heap) as link:
+        settings = f"profile = {arguments.profile}"
+        with board_link.spawn(arguments.micropython, settings, library, arguments.heap) as link:
             for time_s, role, data in heapq.merge(rover, base):
                 sentences = link.exchange(**{role: data}).output.split()
                 fixed += sum(one[3:6] == b"GGA" and one.split(b",")[6] == b"4" for one in sentences)
                 if time_s >= mark_s - WINDOW_S:
-                    least = min(least, link.status()["live_heap"])
+                    status = link.status()
+                    least = min(least, status["live_heap"])
                 if time_s >= mark_s:
-                    print(f"{time_s / 3600:.1f} h: {least} bytes live", flush=True)
+                    print(f"{time_s / 3600:.1f} h: {least} bytes live, {status['faults']} faults", flush=True)
                     least, mark_s = math.inf, (mark_s // MARK_INTERVAL_S + 1) * MARK_INTERVAL_S
             status = link.status()
     print(f"{fixed} of {status['epochs']} epochs fixed; {status['dropped_frames']} frames dropped")
