@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from micrortk.rover.settings import Settings
     from micrortk.rover.streams.interfaces import Reader, Writer
 
-_SIGNALS = 80
-_RAWX_BYTES = 24 + 32 * (_SIGNALS - 8)  # The decoder adds room for eight.
-_LONGEST_MSM_BYTES = 768  # With the decoder's own margin, any RTCM frame.
+_SIGNALS = 96  # Five systems on two bands reach 90 over Asia.
+_RAWX_BYTES = 24 + 32 * _SIGNALS
+_LONGEST_MSM_BYTES = 1029  # Any RTCM frame.
 
 
 def assemble(

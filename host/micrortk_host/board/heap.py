@@ -6,7 +6,7 @@ from micrortk_host.errors import UserError
 # Live bytes on a 32-bit board with five systems, as tools/benchmark_heap_needs.py prints them:
 # for the default settings and the profile `pico`, and what each other choice adds to that.
 LIVE_BYTES = {
-    "default": 168900,
+    "default": 170700,
     "base_input = ntrip": 4000,
     "output = ubx": -1900,
     "output = mavlink": -2200,
