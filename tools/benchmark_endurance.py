@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Hours of simulated driving through the deployed rover, on a MicroPython whose heap is capped.
 
-tools/benchmark_endurance.py micropython32 --heap 190k --hours 12
+tools/benchmark_endurance.py micropython32 --heap 220k --hours 12
 """
 
 import argparse

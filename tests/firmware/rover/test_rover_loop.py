@@ -16,8 +16,10 @@ from micrortk.models.earth.geoid import separation_mm
 from micrortk.protocols.nmea import sentences
 from micrortk.protocols.rtcm.encode import glonass_ephemeris_frame
 from micrortk.rover import status
+from micrortk.rover.assembly import assemble
 from micrortk.rover.loop import Output, Rover, elapsed_ms
 from micrortk.rover.network.wifi import Wifi
+from micrortk.rover.settings import Settings
 from micrortk.rover.streams.queue import Queue
 from micrortk.solve.config import Config
 from micrortk.solve.engine import Engine
@@ -234,3 +236,10 @@ def test_wifi_is_joined_without_waiting_and_again_after_a_loss():
     assert wifi.is_up()
     station.connected = False
     assert (wifi.is_up(), station.joins) == (False, 3)
+
+
+def test_room_for_a_full_sky_is_set_aside_at_the_start():
+    """Later, a board's heap may have no piece that large."""
+    engine = assemble(Settings(b"receiver = other"), int, io.BytesIO(), io.BytesIO(), []).engine
+    assert len(engine.rover_decoder._buffer) >= 24 + 32 * 90
+    assert min(len(each.table.satellite) for each in (engine.rover_decoder, engine.base_decoder)) >= 90

@@ -16,8 +16,8 @@ SLACK = 1.05
 MPY_BYTES = 169_000
 # By the bits of the Unix port's floats and words. With 64, objects are twice as large as a board's.
 HEAP_BYTES = {
-    64: footprint.Summary(live_bytes=214_100, peak_bytes=219_900, allocated_bytes=104_300),
-    32: footprint.Summary(live_bytes=159_000, peak_bytes=162_400, allocated_bytes=59_200),
+    64: footprint.Summary(live_bytes=215_700, peak_bytes=221_600, allocated_bytes=104_300),
+    32: footprint.Summary(live_bytes=160_800, peak_bytes=164_200, allocated_bytes=59_200),
 }
 
 
