@@ -33,11 +33,12 @@ class OrbitWindows:
 
     def free_slot(self) -> int:
         if None not in self.origins:
-            self.origins.append(None)
-            self.start_ns.append(0)
-            self.variance_m2.append(0)
+            # The slot counts last, so that a MemoryError leaves no column too short for it.
             self._lines.extend(zeros("q", 8))
             self._curves.extend(zeros("i", 8))
+            self.start_ns.append(0)
+            self.variance_m2.append(0)
+            self.origins.append(None)
         return self.origins.index(None)
 
     def move(self, slot: int, start_ns: int, evaluate: "Evaluator", origin: object) -> bool:
