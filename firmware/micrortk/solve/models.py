@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 class Models:
     def __init__(self, config: Config) -> None:
-        self.broadcast = BroadcastOrbits(config.capacities().ephemerides, config.systems)
+        self.broadcast = BroadcastOrbits(
+            config.capacities().ephemerides, config.systems, config.capacities().satellites + 1
+        )
         self.klobuchar = Klobuchar()
         self.orbits: Orbits = self.broadcast
         self.ionosphere: Ionosphere | None = None if config.ionosphere == "off" else self.klobuchar

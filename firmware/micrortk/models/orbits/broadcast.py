@@ -31,7 +31,7 @@ _HANDOVER_GRACE_S = const(600)  # For so long after its term an ephemeris can be
 class BroadcastOrbits:
     """With a `capacity`, only the newest ephemeris of about that many satellites is kept."""
 
-    def __init__(self, capacity: int | None = None, systems: str = SYSTEM_LETTERS) -> None:
+    def __init__(self, capacity: int | None = None, systems: str = SYSTEM_LETTERS, followed: int = 0) -> None:
         self.in_view: Collection[int] = ()  # Their ephemerides go first, and are kept beyond the capacity.
         self._systems = systems
         self._is_small = bool(capacity)
@@ -42,7 +42,7 @@ class BroadcastOrbits:
             from micrortk.models.orbits.stores.archive import Archive
 
             self._store = Archive()
-        self._windows = OrbitWindows()
+        self._windows = OrbitWindows(followed)  # Later, a board's heap may be in pieces too small for them.
         # By satellite. Origins are the store's entries.
         self._slots: dict[int, int] = {}
         self._former_origins: dict[int, Any] = {}

@@ -23,13 +23,13 @@ _UM_PER_SPACING_MPS = 5.820766091346741e-8
 class OrbitWindows:
     """Columns with a slot for each window. Its nodes lie from one spacing before its start to two after."""
 
-    def __init__(self) -> None:
-        self.origins: list[Any] = []  # None marks a free slot.
-        self.start_ns = zeros("q", 0)
-        self.variance_m2 = zeros(FLOAT, 0)
+    def __init__(self, slots: int = 0) -> None:
+        self.origins: list[Any] = [None] * slots  # None marks a free slot.
+        self.start_ns = zeros("q", slots)
+        self.variance_m2 = zeros(FLOAT, slots)
         # For x, y, z and the clock: the value at the start and its first difference; the second and third.
-        self._lines = zeros("q", 0)
-        self._curves = zeros("i", 0)
+        self._lines = zeros("q", 8 * slots)
+        self._curves = zeros("i", 8 * slots)
 
     def free_slot(self) -> int:
         if None not in self.origins:
