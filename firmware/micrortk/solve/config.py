@@ -38,7 +38,7 @@ _LARGE = Profile(
 PROFILES = {
     "pico": Profile(),
     "pico-w": Profile(  # Wi-Fi takes 28 KB of its heap, so it collects garbage twice as often.
-        satellites=12, satellites_per_s=62, ephemerides=24, ambiguities=18, searched=18, slices_per_s=130,
+        satellites=12, satellites_per_s=62, ephemerides=24, ambiguities=16, searched=16, slices_per_s=130,
         atmosphere_gap_ms=6000,
     ),
     "esp32": Profile(
