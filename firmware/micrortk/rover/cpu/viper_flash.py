@@ -1,6 +1,6 @@
 # mypy: ignore-errors
 # ruff: noqa: F821
-"""An RP2040's flash interface, the SSI (datasheet section 4.10.13)."""
+"""An RP2040's flash interface, the SSI."""
 
 import micropython
 

@@ -86,9 +86,8 @@ class Rtk:
         self._step: Estimate | None = None  # The last position, carried to this epoch by the phases.
         self._covariance_m2: tuple[float, ...] = ()  # Of the last position.
         self._carried: Estimate | None = None  # The filter's estimate that the last position came from.
-        self._held_m2: tuple[
-            float, ...
-        ] = ()  # Its covariance, if it came from held integers or bridged them.
+        # The last position's covariance, if it came from held integers or bridged them.
+        self._held_m2: tuple[float, ...] = ()
         self._was_fixed = False
         self._snapshot_ms = self._rounded_ms = 0
 
